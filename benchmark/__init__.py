@@ -1,0 +1,1 @@
+"""Evaluation, statistics, sweeps, reports and timing."""

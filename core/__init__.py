@@ -1,0 +1,1 @@
+"""Metrics, instances, assignment kernels, query rules, oracles and the policy protocol."""

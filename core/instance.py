@@ -1,0 +1,170 @@
+"""One problem: servers, and requests in their order of arrival."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from matchgym.core import files, validation
+from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.errors import InputError, one_of, whole_number
+from matchgym.core.metrics import METRICS, Geometry
+from matchgym.core.rules import QueryRule
+
+FORMAT = "matchgym-instance"
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """n servers and n requests in a metric. Build one with `from_points`, `from_matrix` or `from_graph`.
+
+    Attributes:
+        metric: "euclidean", "manhattan", "haversine" or "matrix".
+        servers, requests: a row of coordinates each, or for "matrix" an index into `matrix` each.
+        matrix: the distances between vertices, for the metric "matrix".
+        matching: if set, the optimum that predictions refer to, as each request's server.
+        predictions: recorded answers of the oracle, by round, which a replay gives again.
+        rule: the query rule under which the instance was recorded.
+        start_time: for trips, when the episode starts, in seconds since 1970 on the local clock.
+    """
+
+    metric: str
+    servers: NDArray[Any]
+    requests: NDArray[Any]
+    matrix: Floats | None = None
+    matching: Ints | None = None
+    predictions: Mapping[int, Mask] = field(default_factory=dict)
+    rule: QueryRule | None = None
+    start_time: int | None = None
+
+    @classmethod
+    def from_points(cls, servers: ArrayLike, requests: ArrayLike, metric: str = "euclidean") -> Self:
+        """From coordinates, a row a point; flat lists lie on a line.
+
+        "haversine" takes (latitude, longitude) in degrees and measures in kilometres.
+        """
+        one_of("metric", metric, METRICS)
+        supply = validation.as_points("servers", servers, metric)
+        demand = validation.as_points("requests", requests, metric)
+        validation.check_counts(len(supply), len(demand))
+        if supply.shape != demand.shape:
+            raise InputError(
+                f"servers have {supply.shape[1]} coordinates and requests {demand.shape[1]}; give both as many"
+            )
+        return cls(metric, supply, demand)
+
+    @classmethod
+    def from_matrix(
+        cls, distances: ArrayLike, servers: ArrayLike, requests: ArrayLike, *, check_triangles: bool = True
+    ) -> Self:
+        """From the distances between all vertices, and the vertices of the servers and requests."""
+        validation.check_counts(np.size(servers), np.size(requests))
+        matrix = validation.as_metric(distances, triangles=check_triangles)
+        supply = validation.as_indices("servers", servers, len(matrix))
+        return cls("matrix", supply, validation.as_indices("requests", requests, len(matrix)), matrix)
+
+    @classmethod
+    def from_graph(cls, adjacency: Any, servers: ArrayLike, requests: ArrayLike) -> Self:
+        """From the edge lengths of an undirected graph, dense or SciPy sparse; distance is by shortest path.
+
+        Only the vertices in use are kept, renumbered in their order.
+        """
+        validation.check_counts(np.size(servers), np.size(requests))
+        graph = validation.as_graph(adjacency)
+        supply = validation.as_indices("servers", servers, graph.shape[0])
+        demand = validation.as_indices("requests", requests, graph.shape[0])
+        kept = np.union1d(supply, demand)
+        matrix = validation.shortest_paths(graph, kept)
+        return cls("matrix", np.searchsorted(kept, supply), np.searchsorted(kept, demand), matrix)
+
+    @property
+    def n(self) -> int:
+        """The number of servers, and of requests."""
+        return len(self.servers)
+
+    def geometry(self) -> Geometry:
+        """The servers alone, in arrays that share nothing with the instance."""
+        if self.matrix is None:
+            return Geometry(self.metric, self.servers.copy())
+        return Geometry(self.metric, self.matrix[np.ix_(self.servers, self.servers)])
+
+    def distances(self) -> Floats:
+        """A row for each request: its distance to every server."""
+        if self.matrix is None:
+            return Geometry(self.metric, self.servers).distances_from(self.requests)
+        return self.matrix[np.ix_(self.requests, self.servers)]
+
+    def recorded(
+        self,
+        matching: ArrayLike | None = None,
+        predictions: Mapping[int, Any] | None = None,
+        rule: QueryRule | None = None,
+    ) -> Self:
+        """A copy that keeps the optimum, the predictions and the rule of an episode, for a replay."""
+        servers = None if matching is None else validation.as_indices("matching", matching, self.n)
+        if servers is not None and sorted(servers) != list(range(self.n)):
+            raise InputError("matching does not use every server once; give each request its own server")
+        answers = {
+            whole_number("a prediction's round", t, 1, self.n): validation.as_server_set(
+                f"the prediction for round {t}", answer, t, self.n
+            )
+            for t, answer in (predictions or {}).items()
+        }
+        return replace(self, matching=servers, predictions=answers, rule=rule)
+
+    def to_json(self) -> dict[str, Any]:
+        """The content of the instance's file."""
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "metric": self.metric,
+            "servers": self.servers.tolist(),
+            "requests": self.requests.tolist(),
+            "matrix": None if self.matrix is None else self.matrix.tolist(),
+            "matching": None if self.matching is None else self.matching.tolist(),
+            "predictions": {str(t): np.flatnonzero(mask).tolist() for t, mask in self.predictions.items()}
+            or None,
+            "rule": None if self.rule is None else self.rule.given(),
+            "start_time": self.start_time,
+        }
+        return {key: value for key, value in content.items() if value is not None}
+
+    def save(self, path: files.PathLike, *, overwrite: bool = False) -> None:
+        """Write the instance as JSON, atomically. An existing file is kept unless `overwrite` is set."""
+        files.write_json(path, self.to_json(), overwrite=overwrite, indent=None)
+
+    @classmethod
+    def load(cls, path: files.PathLike) -> Self:
+        """Read a file that `save` wrote, checking it as the constructors do."""
+        content = files.read_versioned(path, FORMAT, VERSION)
+        try:
+            places = content["servers"], content["requests"]
+            if content["metric"] == "matrix":
+                small = len(content["matrix"]) <= validation.MAX_CHECKED_VERTICES
+                instance = cls.from_matrix(content["matrix"], *places, check_triangles=small)
+            else:
+                instance = cls.from_points(*places, content["metric"])
+            rule, start = content.get("rule"), content.get("start_time")
+            return replace(instance, start_time=None if start is None else int(start)).recorded(
+                content.get("matching"),
+                {int(t): answer for t, answer in (content.get("predictions") or {}).items()},
+                None if rule is None else QueryRule(**rule),
+            )
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        except KeyError as error:
+            raise InputError(f"{path} lacks the field {error}; give a whole instance file") from error
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{path} has a malformed field ({error}); give a whole instance file") from error
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.to_json() == other.to_json()
+
+    def __hash__(self) -> int:
+        return hash((self.metric, self.n))
+
+    def __repr__(self) -> str:
+        return f"<Instance n={self.n} metric={self.metric}>"

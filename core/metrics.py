@@ -1,0 +1,96 @@
+"""Distances between points, and the geometry of the servers."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from matchgym.core.arrays import Floats
+from matchgym.core.errors import InputError
+from matchgym.core.jit import kernel
+
+#: The metrics on coordinates. Kernels take a metric as its position here.
+METRICS = ("euclidean", "manhattan", "haversine")
+EARTH_RADIUS_KM = 6371.0088
+
+
+@kernel
+def distance_row(metric: int, point: Floats, axes: Floats, out: Floats) -> None:
+    """Fill `out` with the distances from `point` to the points that are the columns of `axes`."""
+    count = len(out)
+    if metric == 2:
+        latitude = math.radians(point[0])
+        for j in range(count):
+            north = math.sin(math.radians(abs(axes[0, j] - point[0])) / 2)
+            east = math.sin(math.radians(abs(axes[1, j] - point[1])) / 2)
+            chord = north * north + math.cos(latitude) * math.cos(math.radians(axes[0, j])) * east * east
+            out[j] = 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(chord, 1.0)))
+        return
+    squared = metric == 0 and len(point) > 1
+    for j in range(count):
+        out[j] = 0.0
+    for axis in range(len(point)):
+        here, there = point[axis], axes[axis]
+        for j in range(count):
+            gap = abs(there[j] - here)
+            out[j] += gap * gap if squared else gap
+    if squared:
+        for j in range(count):
+            out[j] = math.sqrt(out[j])
+
+
+@kernel
+def _distance_table(metric: int, points: Floats, axes: Floats) -> Floats:
+    table = np.empty((len(points), axes.shape[1]))
+    for i in range(len(points)):
+        distance_row(metric, points[i], axes, table[i])
+    return table
+
+
+@kernel
+def find_shortcut(distances: Floats, tolerance: float) -> tuple[int, int, int]:
+    """Vertices (a, via, b) that break the triangle inequality, or three times −1."""
+    for a in range(len(distances)):
+        direct = distances[a]
+        for via in range(len(distances)):
+            onward, broken = distances[via], 0
+            for b in range(a):
+                broken += direct[b] > (direct[via] + onward[b]) * (1 + tolerance)
+            if broken:
+                return a, via, int(np.argmax(direct[:a] - (direct[via] + onward[:a]) * (1 + tolerance)))
+    return -1, -1, -1
+
+
+class Geometry:
+    """Where the servers are: `points` under a metric, or for the metric "matrix" their distances alone."""
+
+    def __init__(self, metric: str, values: Floats) -> None:
+        self.metric = metric
+        self.n = len(values)
+        self.points: Floats | None = None if metric == "matrix" else values
+        if self.points is None:
+            self.distances = values
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the servers have one coordinate each."""
+        return self.points is not None and self.points.shape[1] == 1
+
+    @cached_property
+    def axes(self) -> Floats:
+        """The points as columns, which is how kernels read them."""
+        if self.points is None:
+            raise InputError("these servers have no coordinates; use an instance made from points")
+        return np.ascontiguousarray(self.points.T)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """The n × n distances between servers."""
+        return self.distances_from(self.axes.T)
+
+    def distances_from(self, points: Floats) -> Floats:
+        """A row for each point: its distance to every server."""
+        axes = self.axes
+        if points.ndim != 2 or points.shape[1] != len(axes):
+            raise InputError(f"the points have shape {points.shape}; give {len(axes)} coordinates for each")
+        return _distance_table(METRICS.index(self.metric), np.ascontiguousarray(points, np.float64), axes)

@@ -1,0 +1,42 @@
+"""What the benchmark asks of a policy."""
+
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from matchgym.core.arrays import Observation
+from matchgym.core.setting import Setting
+
+_POLICY_STREAM = 1
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Chooses actions from the setting and the observations alone."""
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """Start an episode, or raise `UnsupportedSetting` with the reason."""
+
+    def act(self, obs: Observation) -> int:
+        """Return a server's index, or `setting.n` to query the oracle."""
+
+
+class FunctionPolicy:
+    """A plain `obs -> action` function as a policy."""
+
+    def __init__(self, function: Callable[[Observation], int]) -> None:
+        self.function = function
+        self.name = getattr(function, "__name__", type(function).__name__)
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """A function has nothing to reset."""
+
+    def act(self, obs: Observation) -> int:
+        """Call the function."""
+        return self.function(obs)
+
+
+def policy_rng(seed: int, draw: int = 0) -> np.random.Generator:
+    """A policy's random stream for the episode with this seed, apart from the instance's and the oracle's."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_POLICY_STREAM, draw)))

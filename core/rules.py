@@ -1,0 +1,86 @@
+"""When the oracle may be asked, and what a masked action does."""
+
+from dataclasses import asdict, dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from matchgym.core.arrays import Bools, Floats, Mask
+from matchgym.core.errors import whole_number
+from matchgym.core.jit import kernel
+
+#: Separation, cooldown and budget as kernels take them, with neutral values for those not given.
+Limits: TypeAlias = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class QueryRule:
+    """The limits on queries. All that are given apply; with none, no query is allowed.
+
+    Attributes:
+        separation: queries only in rounds k, 2k, 3k, ...
+        budget: at most this many queries.
+        cooldown: the first query no earlier than round k, later ones at least k rounds apart.
+    """
+
+    separation: int | None = None
+    budget: int | None = None
+    cooldown: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.given().items():
+            object.__setattr__(self, name, whole_number(name, value, 0 if name == "budget" else 1))
+
+    def given(self) -> dict[str, int]:
+        """The limits that are set, as the environment's keyword arguments."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def limits(self, n: int) -> Limits:
+        """The rule for n rounds, as kernels take it."""
+        budget = self.budget
+        if budget is None:
+            budget = n if self.separation or self.cooldown else 0
+        return min(self.separation or 1, n + 1), min(self.cooldown or 1, n + 1), min(budget, n)
+
+    def period(self, n: int) -> int:
+        """The least k for which queries in all rounds k, 2k, ... before round n are allowed."""
+        separation, cooldown, budget = self.limits(n)
+        return min(n, -(-max(cooldown, -(-n // (budget + 1))) // separation) * separation)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {value}" for name, value in self.given().items()) or "no queries"
+
+
+@kernel
+def allowance(limits: Limits, n: int, now: int, last_query: int, queries: int) -> tuple[bool, int]:
+    """Whether a query is allowed in round `now`, and the most that are from now on.
+
+    `last_query` is 0 before the first.
+    """
+    separation, cooldown, budget = limits
+    earliest = -(-max(now, last_query + cooldown) // separation) * separation
+    if earliest > n or queries >= budget:
+        return False, 0
+    stride = -(-cooldown // separation) * separation
+    return earliest == now, min(budget - queries, (n - earliest) // stride + 1)
+
+
+@kernel
+def granted(limits: Limits, wanted: Bools) -> Bools:
+    """The rounds in which a query is made, if one is asked for in the rounds `wanted`."""
+    asked = np.zeros(len(wanted), np.bool_)
+    last_query = queries = 0
+    for i in range(len(wanted)):
+        if wanted[i] and allowance(limits, len(wanted), i + 1, last_query, queries)[0]:
+            asked[i], last_query, queries = True, i + 1, queries + 1
+    return asked
+
+
+@kernel
+def farthest_free(distances: Floats, available: Mask) -> int:
+    """The server that a masked action gets: the farthest free one, lowest index on a tie."""
+    farthest = -1
+    for server in range(len(distances)):
+        if available[server] and (farthest < 0 or distances[server] > distances[farthest]):
+            farthest = server
+    return farthest

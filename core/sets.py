@@ -1,0 +1,66 @@
+"""Cheapest matchings between sets of servers. Servers in both sets match themselves."""
+
+import numpy as np
+
+from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.assignment import solve, total
+from matchgym.core.jit import kernel
+
+
+@kernel
+def difference(these: Mask, those: Mask) -> Ints:
+    """The servers in the first set and not in the second, in index order."""
+    found = np.empty(len(these), np.int64)
+    count = 0
+    for server in range(len(these)):
+        found[count] = server
+        count += these[server] > those[server]
+    return found[:count]
+
+
+@kernel
+def gather(table: Floats, rows: Ints, columns: Ints, spare_rows: int) -> Floats:
+    """`table[rows][:, columns]`, below `spare_rows` rows that are left for the caller to fill."""
+    block = np.empty((spare_rows + len(rows), len(columns)))
+    for i in range(len(rows)):
+        source, target = table[rows[i]], block[spare_rows + i]
+        for j in range(len(columns)):
+            target[j] = source[columns[j]]
+    return block
+
+
+@kernel
+def set_distance(between: Floats, these: Mask, those: Mask) -> float:
+    """The cost of a cheapest matching of `these` into `those`, which has at least as many servers."""
+    cost = gather(between, difference(these, those), difference(those, these), 0)
+    return total(cost, solve(cost))
+
+
+@kernel
+def entering(between: Floats, request: Floats, before: Mask, after: Mask) -> int:
+    """The request's partner when it and the servers `before` are matched with the servers `after`."""
+    joining = difference(after, before)
+    if len(joining) == 1:
+        return int(joining[0])
+    cost = gather(between, difference(before, after), joining, 1)
+    for j in range(len(joining)):
+        cost[0, j] = request[joining[j]]
+    return int(joining[solve(cost)[0]])
+
+
+@kernel
+def stand_in(between: Floats, wanted: int, led: Mask, used: Mask, partners: Ints) -> int:
+    """The free server that stands in for `wanted`, the choice of a leader who has used the servers `led`.
+
+    It is the partner of `wanted` in a cheapest matching of the leader's free servers with the really
+    free ones. `partners` keeps that matching, which stays cheapest as pairs leave it; fill it with −1
+    when `led` changes in any other way.
+    """
+    if not used[wanted]:
+        return wanted
+    if partners[wanted] < 0:
+        gone, spare = difference(used, led), difference(led, used)
+        chosen = solve(gather(between, gone, spare, 0))
+        for i in range(len(gone)):
+            partners[gone[i]] = spare[chosen[i]]
+    return int(partners[wanted])

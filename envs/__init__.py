@@ -1,0 +1,1 @@
+"""The environment, its batched form, its request sources and its pictures."""

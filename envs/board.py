@@ -1,0 +1,109 @@
+"""The visible state of a number of episodes, as arrays with a row for each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym.core.arrays import Observation
+from matchgym.core.errors import InputError
+from matchgym.core.optimum import competitive_ratio
+from matchgym.envs.referee import COUNTERS, INVALID, LAST_QUERY, QUERIES, QUERIES_LEFT, ROUND, open_round
+from matchgym.envs.source import Episode
+from matchgym.envs.task import Task
+
+
+class Figures(NamedTuple):
+    """What the last step reports."""
+
+    cost: float
+    optimal_cost: float
+    ratio: float
+    queries: int
+    prediction_error: float
+    invalid_actions: int
+
+    @classmethod
+    def of(cls, cost: float, optimal_cost: float, queries: int, error: float, invalid: int) -> "Figures":
+        """The figures, with the ratio worked out."""
+        return cls(cost, optimal_cost, competitive_ratio(cost, optimal_cost), queries, error, invalid)
+
+
+class Board:
+    """Holds `size` episodes of one task. The single environment uses a board of one."""
+
+    def __init__(self, task: Task, size: int) -> None:
+        self.task = task
+        n = task.n
+        self.dimensions = 0 if task.source.extent.low is None else len(task.source.extent.low)
+        self.episodes: dict[int, Episode] = {}
+        self.distances = np.zeros((size, n))
+        self.available = np.zeros((size, n), np.int8)
+        self.predictions = np.zeros((size, n), np.int8)
+        self.masks = np.zeros((size, n + 1), np.int8)
+        self.counters = np.zeros((size, COUNTERS), np.int64)
+        #: Each request's server, and −1 for the rounds to come.
+        self.choices = np.zeros((size, n), np.int64)
+        self.costs = np.zeros(size)
+        self.points = np.zeros((size, self.dimensions))
+        self.servers = np.zeros((size, n * self.dimensions))
+
+    def seat(self, i: int, episode: Episode) -> None:
+        """Put a new episode in row i."""
+        self.episodes[i] = episode
+        self.available[i] = self.masks[i] = 1
+        self.predictions[i] = self.counters[i] = self.costs[i] = 0
+        self.choices[i] = -1
+        self.counters[i, ROUND] = 1
+        open_round(self.task.limits, self.masks[i], self.counters[i])
+        if self.dimensions:
+            self.servers[i] = np.ravel(episode.geometry().points)  # type: ignore[arg-type]
+        self._show(i, 1)
+
+    def _show(self, i: int, round_: int) -> None:
+        self.distances[i] = self.episodes[i].row(round_)
+        if self.dimensions:
+            self.points[i] = self.episodes[i].point(round_)
+
+    def ask(self, i: int) -> None:
+        """Show the oracle's answer for the current round."""
+        self.predictions[i] = self.episodes[i].ask(self.counters.item(i, ROUND))
+
+    def move_on(self, i: int, server: int) -> bool:
+        """Tell the episode which server was taken and show the next request. Return whether it is over."""
+        round_ = self.counters.item(i, ROUND)
+        self.episodes[i].served(round_ - 1, server)
+        if round_ > self.task.n:
+            self.distances[i] = 0
+            return True
+        self._show(i, round_)
+        return False
+
+    def masked_error(self, i: int, action: int) -> InputError:
+        """The error for a masked action under `invalid_action="raise"`."""
+        cause = f"server {action} is taken"
+        if action == self.task.n:
+            cause = f"no query is allowed now ({self.task.terms.rule})"
+        round_ = self.counters[i, ROUND]
+        return InputError(f"invalid action {action} in round {round_}: {cause}; choose among action_masks()")
+
+    def figures(self, i: int) -> dict[str, Any]:
+        """The final `info` of an episode that has ended."""
+        episode, counters = self.episodes[i], self.counters[i].tolist()
+        cost, error = self.costs.item(i), episode.prediction_error()
+        return Figures.of(cost, episode.optimum().cost, counters[QUERIES], error, counters[INVALID])._asdict()
+
+    def observe(self, rows: int | slice) -> Observation:
+        """Fresh copies of what a policy sees, for one row or several."""
+        observation: Observation = {
+            "action_mask": self.masks[rows].copy(),
+            "available": self.available[rows].copy(),
+            "distances": self.distances[rows].copy(),
+            "prediction": self.predictions[rows].copy(),
+            "prediction_round": self.counters[rows, LAST_QUERY : LAST_QUERY + 1].copy(),
+            "queries_left": self.counters[rows, QUERIES_LEFT : QUERIES_LEFT + 1].copy(),
+            "round": self.counters[rows, ROUND : ROUND + 1].copy(),
+        }
+        if self.dimensions:
+            observation["request"] = self.points[rows].copy()
+            observation["servers"] = self.servers[rows].copy()
+        return observation

@@ -1,0 +1,54 @@
+"""The environment ids. This module imports nothing heavy, so that `import matchgym` stays quick."""
+
+from typing import NamedTuple
+
+import gymnasium as gym
+
+from matchgym.core.errors import one_of
+
+
+class Entry(NamedTuple):
+    """An id's request source, as `module:class`, and what it is."""
+
+    source: str
+    about: str
+    version: int = 0
+
+
+WORKLOADS = {
+    "Line": Entry("matchgym.envs.generated:Line", "uniform points on [0, 1]"),
+    "Plane": Entry("matchgym.envs.generated:Plane", "uniform points in the unit square"),
+    "Taxi": Entry("matchgym.envs.supplied:Taxi", "real trips, from a file"),
+    "City": Entry("matchgym.envs.generated:City", "synthetic hot spots, with demand unlike supply"),
+    "Tree": Entry("matchgym.envs.generated:Tree", "the leaves of a random 2-HST"),
+    "Custom": Entry("matchgym.envs.supplied:Custom", "your own instances"),
+}
+ADVERSARIES: dict[str, Entry] = {}
+ENVIRONMENTS = WORKLOADS | ADVERSARIES
+
+
+def env_id(name: str) -> str:
+    """The registered id for a short name such as "Plane". A registered id stands for itself."""
+    if name in gym.registry and "/" in name:
+        return name
+    short = {known.lower(): known for known in ENVIRONMENTS}.get(
+        str(name).removeprefix("matchgym/").lower(), name
+    )
+    one_of("environment", short, ENVIRONMENTS)
+    return f"matchgym/{short}-v{ENVIRONMENTS[short].version}"
+
+
+def register(identifier: str, source: str) -> None:
+    """Register the `Source` class at `module:class` with Gymnasium, in single and in batched form."""
+    gym.register(
+        identifier,
+        entry_point="matchgym.envs.env:MatchingEnv",
+        vector_entry_point="matchgym.envs.vector:MatchingVectorEnv",
+        kwargs={"source": source},
+    )
+
+
+def register_all() -> None:
+    """Register every built-in id."""
+    for name, entry in ENVIRONMENTS.items():
+        register(env_id(name), entry.source)

@@ -1,0 +1,100 @@
+"""Episodes whose requests are fixed before the first round."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from matchgym.core.arrays import Floats, Mask
+from matchgym.core.errors import InputError
+from matchgym.core.instance import Instance
+from matchgym.core.metrics import METRICS, Geometry, distance_row
+from matchgym.core.optimum import Optimum
+from matchgym.core.oracles import Requests, perturb
+from matchgym.core.streams import draw_key, open_stream
+from matchgym.core.validation import as_points, as_server_set
+from matchgym.envs.source import Episode, Source, Terms
+
+
+class FixedEpisode(Episode):
+    """An instance with its oracle. A prediction depends on the seed and the round, not on other queries."""
+
+    def __init__(self, instance: Instance, terms: Terms, key: int, draw: int, history: Floats | None) -> None:
+        super().__init__(terms, history)
+        self.instance = instance
+        self.solved = Optimum(instance, terms.optimum)
+        self._key, self._draw = key, draw
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether every prediction is S*_t."""
+        return not (self.terms.noise or self.terms.oracle or self.instance.predictions)
+
+    def geometry(self) -> Geometry:
+        return self.instance.geometry()
+
+    def row(self, round_: int) -> Floats:
+        instance = self.instance
+        request = instance.requests[round_ - 1]
+        if instance.matrix is not None:
+            return instance.matrix[request].take(instance.servers)  # type: ignore[no-any-return]
+        row = np.empty(instance.n)
+        distance_row(METRICS.index(instance.metric), request, self.solved.geometry.axes, row)
+        return row
+
+    def point(self, round_: int) -> Floats | None:
+        return self.instance.requests[round_ - 1] if self.instance.matrix is None else None
+
+    def predict(self, round_: int) -> Mask:
+        if self.terms.oracle is not None:
+            seen = Requests(
+                self.solved.distances[:round_].copy(),
+                self.instance.requests[:round_].copy() if self.instance.matrix is None else None,
+                np.random.default_rng(open_stream(self._key, self._draw, round_)),
+            )
+            answer = self.terms.oracle(self.setting(), seen)
+            return as_server_set(f"the oracle's answer in round {round_}", answer, round_, self.instance.n)
+        if self.terms.noise:
+            stream = open_stream(self._key, self._draw, round_)
+            truth = self.solved.used_by(round_)
+            return perturb(self.solved.geometry.distances, truth, self.terms.noise, stream)
+        recorded = self.instance.predictions.get(round_)
+        return self.solved.used_by(round_) if recorded is None else recorded
+
+    def optimum(self) -> Optimum:
+        return self.solved
+
+
+class FixedSource(Source):
+    """A source that draws a whole instance at each reset."""
+
+    #: Past requests, as coordinates, for the forecast oracle and the planner.
+    history: Floats | None = None
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        """The next instance."""
+
+    def history_for(self, instance: Instance) -> Floats | None:
+        """The past requests that are comparable with those of `instance`. It must not read its requests."""
+        return self.history
+
+    def keep_history(self, history: Any, metric: str = "euclidean") -> None:
+        """Check and keep a `history` argument: an array of points, or a list of instances."""
+        if history is None:
+            return
+        if self.extent.low is None:
+            raise InputError("history needs coordinates, which these instances lack; leave it out")
+        if isinstance(history, list | tuple) and history and all(isinstance(h, Instance) for h in history):
+            history = [point for past in history for point in past.requests]
+        points = as_points("history", history, metric)
+        if len(points) == 0 or points.shape[1] != len(self.extent.low):
+            raise InputError(
+                f"history has shape {points.shape}; give past requests with {len(self.extent.low)} coordinates each"
+            )
+        self.history = points
+
+    def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> FixedEpisode:
+        key = draw_key(rng)
+        instance = self.draw(rng, index)
+        return FixedEpisode(instance, terms, key, draw, self.history_for(instance))

@@ -1,0 +1,49 @@
+"""The sources of generated instances: Line, Plane, City and Tree."""
+
+from typing import Any
+
+import numpy as np
+
+from matchgym.core.errors import MAX_N, whole_number
+from matchgym.core.instance import Instance
+from matchgym.envs.fixed import FixedSource
+from matchgym.envs.source import Extent
+from matchgym.workloads import generators
+
+
+class Plane(FixedSource):
+    """Uniform points in the unit square."""
+
+    dimensions = 2
+
+    def __init__(self, n: int = 100, history: Any = None) -> None:
+        self.n = whole_number("n", n, 1, MAX_N)
+        self.extent = Extent(self.dimensions**0.5, np.zeros(self.dimensions), np.ones(self.dimensions))
+        self.keep_history(history)
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return generators.uniform_instance(self.n, self.dimensions, rng)
+
+
+class Line(Plane):
+    """Uniform points in the unit interval."""
+
+    dimensions = 1
+
+
+class City(Plane):
+    """Hot spots in the unit square, with demand unlike supply."""
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return generators.city_instance(self.n, rng)
+
+
+class Tree(FixedSource):
+    """The leaves of a random 2-HST."""
+
+    def __init__(self, n: int = 100) -> None:
+        self.n = whole_number("n", n, 1, MAX_N)
+        self.extent = Extent(generators.TREE_DIAMETER)
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return generators.tree_instance(self.n, rng)

@@ -1,0 +1,89 @@
+"""The rules of a step, compiled. The single and the batched environment both play by these."""
+
+import numpy as np
+
+from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.jit import kernel
+from matchgym.core.metrics import distance_row
+from matchgym.core.rules import Limits, allowance, farthest_free
+
+# The entries of an episode's counters.
+ROUND, LAST_QUERY, QUERIES_LEFT, QUERIES, INVALID = range(5)
+COUNTERS = 5
+
+
+@kernel
+def open_round(limits: Limits, mask: Mask, counters: Ints) -> None:
+    """Bring the query action's mask entry and the queries left up to date."""
+    n = len(mask) - 1
+    mask[n], counters[QUERIES_LEFT] = allowance(
+        limits, n, counters[ROUND], counters[LAST_QUERY], counters[QUERIES]
+    )
+    if counters[ROUND] > n:
+        mask[0] = 1  # Masked samplers need an entry to choose, even after the end.
+
+
+@kernel
+def rule_on(
+    action: int, limits: Limits, distances: Floats, available: Mask, mask: Mask, counters: Ints, choices: Ints
+) -> int:
+    """Apply an action. Return the server that serves the request, or n if the oracle is queried."""
+    if not mask[action]:
+        counters[INVALID] += 1
+        action = farthest_free(distances, available)
+    if action == len(available):
+        counters[LAST_QUERY] = counters[ROUND]
+        counters[QUERIES] += 1
+    else:
+        available[action] = mask[action] = 0
+        choices[counters[ROUND] - 1] = action
+        counters[ROUND] += 1
+    open_round(limits, mask, counters)
+    return action
+
+
+@kernel
+def rule_on_all(
+    actions: Ints,
+    limits: Limits,
+    query_cost: float,
+    distances: Floats,
+    available: Mask,
+    masks: Mask,
+    counters: Ints,
+    choices: Ints,
+    costs: Floats,
+) -> tuple[Ints, Floats]:
+    """`rule_on` for each episode that has not ended. Return the rulings (−1 if ended) and the rewards."""
+    n = distances.shape[1]
+    rulings, rewards = np.full(len(actions), -1), np.zeros(len(actions))
+    for i in range(len(actions)):
+        if counters[i, ROUND] <= n:
+            rulings[i] = rule_on(
+                actions[i], limits, distances[i], available[i], masks[i], counters[i], choices[i]
+            )
+            if rulings[i] == n:
+                rewards[i] -= query_cost
+            else:
+                rewards[i] -= distances[i, rulings[i]]
+                costs[i] += distances[i, rulings[i]]
+    return rulings, rewards
+
+
+@kernel
+def show_requests(
+    rulings: Ints,
+    counters: Ints,
+    metric: int,
+    requests: Floats,
+    axes: Floats,
+    points: Floats,
+    distances: Floats,
+) -> None:
+    """Show the next request in each episode that has just served one and goes on."""
+    n = distances.shape[1]
+    for i in range(len(rulings)):
+        if 0 <= rulings[i] < n and counters[i, ROUND] <= n:
+            for axis in range(points.shape[1]):
+                points[i, axis] = requests[i, counters[i, ROUND] - 1, axis]
+            distance_row(metric, points[i], axes[i], distances[i])

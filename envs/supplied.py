@@ -1,0 +1,117 @@
+"""The sources of users' own data: Taxi and Custom."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from matchgym.core.arrays import Floats
+from matchgym.core.errors import MAX_N, InputError, whole_number
+from matchgym.core.instance import Instance
+from matchgym.core.metrics import EARTH_RADIUS_KM
+from matchgym.envs.fixed import FixedSource
+from matchgym.envs.source import Extent
+from matchgym.workloads.download import find_paper_day
+from matchgym.workloads.instance_files import load_instances
+from matchgym.workloads.taxi import TaxiSampler, TripHistory
+from matchgym.workloads.trips import Trips, load_trips
+
+
+def extent_of(points: Floats, metric: str) -> Extent:
+    """Bounds that hold these points, with low < high on every axis."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    high = np.where(high > low, high, low + np.maximum(1.0, np.abs(low)))
+    span = math.pi * EARTH_RADIUS_KM if metric == "haversine" else float((high - low).sum())
+    return Extent(span * (1 + 1e-9), low, high)
+
+
+def _trips(given: Any) -> Trips:
+    return given if isinstance(given, Trips) else load_trips(given)
+
+
+class Taxi(FixedSource):
+    """Real trips: drop-offs are servers and the next pick-ups requests.
+
+    `trips` and `history` are each a path, several paths, or what `load_trips` returned. Without
+    `trips` the paper's day is used, if it has been downloaded.
+    """
+
+    def __init__(self, n: int = 100, trips: Any = None, history: Any = None) -> None:
+        self.n = whole_number("n", n, 1, MAX_N)
+        if trips is None and (trips := find_paper_day()) is None:
+            raise InputError(
+                "Taxi needs a file of trips; pass one (--trips FILE, or trips= in Python), "
+                "or fetch the paper's day with `matchgym data download`"
+            )
+        self.trips = _trips(trips)
+        self._sampler = TaxiSampler(self.trips, self.n)
+        self.extent = extent_of(np.concatenate([self.trips.pickup, self.trips.dropoff]), "manhattan")
+        self._history = None
+        if history is not None:
+            past = _trips(history)
+            if np.isin(_identities(past), _identities(self.trips)).any():
+                raise InputError(
+                    "the history shares trips with the data, so it shows the future; use another day"
+                )
+            self._history = TripHistory(past, self.n)
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return self._sampler.draw(rng)
+
+    def history_for(self, instance: Instance) -> Floats | None:
+        if self._history is None or instance.start_time is None:
+            return None
+        return self._history.at(instance.start_time)
+
+
+def _identities(trips: Trips) -> Any:
+    table = np.column_stack([trips.start, trips.pickup, trips.dropoff])
+    return np.ascontiguousarray(table).view(np.dtype((np.void, table.itemsize * table.shape[1]))).ravel()
+
+
+def as_instances(given: Any) -> list[Instance]:
+    """The instances in an `instances` argument: an instance, a file, a folder, or a list of these."""
+    if isinstance(given, Instance):
+        return [given]
+    if isinstance(given, str | os.PathLike):
+        return load_instances(given)
+    if isinstance(given, Sequence) and len(given) > 0:
+        return [instance for item in given for instance in as_instances(item)]
+    raise InputError("Custom needs instances; pass a list of Instance or a path (--instances PATH)")
+
+
+def _shape(instance: Instance) -> str:
+    axes = "no" if instance.matrix is not None else instance.servers.shape[1]
+    return f"n = {instance.n}, {axes} coordinates and metric {instance.metric}"
+
+
+class Custom(FixedSource):
+    """The user's instances, in turn: seed s gives number s modulo their count, the next reset the next."""
+
+    def __init__(self, instances: Any = None, n: int | None = None, history: Any = None) -> None:
+        self.instances = as_instances(instances)
+        first = self.instances[0]
+        for number, other in enumerate(self.instances):
+            if _shape(other) != _shape(first):
+                raise InputError(
+                    f"instance 0 has {_shape(first)}, but instance {number} has {_shape(other)}; "
+                    "one environment has one observation space, so run them separately"
+                )
+        if n not in (None, first.n):
+            raise InputError(f"n is {n!r} but the instances have {first.n} servers; leave n out")
+        self.n = first.n
+        if first.matrix is None:
+            places = [part for each in self.instances for part in (each.servers, each.requests)]
+            self.extent = extent_of(np.concatenate(places), first.metric)
+        else:
+            self.extent = Extent(
+                max(float(e.matrix.max()) for e in self.instances if e.matrix is not None) or 1.0
+            )
+        if isinstance(history, str | os.PathLike):
+            history = load_instances(history)
+        self.keep_history(history, first.metric)
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return self.instances[index % len(self.instances)]

@@ -1,0 +1,96 @@
+"""The arguments of an environment, checked, and the spaces that follow from them."""
+
+import importlib
+import inspect
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from matchgym.core.errors import InputError, non_negative, one_of, whole_number
+from matchgym.core.optimum import OPTIMA
+from matchgym.core.oracles import ORACLES, Oracle
+from matchgym.core.rules import QueryRule
+from matchgym.envs.source import Episode, Source, Terms
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+
+
+def _build_source(source: Source | str, arguments: dict[str, Any]) -> Source:
+    if isinstance(source, Source):
+        if arguments:
+            raise InputError(
+                f"the source is built already, so it takes no {', '.join(arguments)}; leave that out"
+            )
+        return source
+    module, name = source.split(":")
+    kind = getattr(importlib.import_module(module), name)
+    known = [*inspect.signature(kind).parameters, *list(inspect.signature(Task).parameters)[1:-1]]
+    for argument in arguments:
+        one_of(f"argument for {name}:", argument, known)
+    built: Source = kind(**arguments)
+    return built
+
+
+class Task:
+    """A request source and the terms it is played under. `MatchingEnv` describes the arguments."""
+
+    def __init__(
+        self,
+        source: Source | str,
+        *,
+        separation: int | None = None,
+        budget: int | None = None,
+        cooldown: int | None = None,
+        query_cost: float = 0.0,
+        noise: float = 0.0,
+        oracle: Oracle | str | None = None,
+        optimum: str = "canonical",
+        invalid_action: str = "farthest",
+        render_mode: str | None = None,
+        **source_arguments: Any,
+    ) -> None:
+        terms = Terms(
+            QueryRule(separation, budget, cooldown),
+            non_negative("query_cost", query_cost),
+            non_negative("noise", noise),
+            oracle if oracle is None or callable(oracle) else ORACLES[one_of("oracle", oracle, ORACLES)],
+            one_of("optimum", optimum, OPTIMA),
+        )
+        if terms.noise and terms.oracle is not None:
+            raise InputError(
+                "noise perturbs the perfect oracle, not another one; give noise or oracle, not both"
+            )
+        self.strict = one_of("invalid_action", invalid_action, ("farthest", "raise")) == "raise"
+        self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
+        self.source = _build_source(source, source_arguments)
+        self.terms = self.source.accept(terms)
+        self.n = self.source.n
+        self.limits = self.terms.rule.limits(self.n)
+
+    def begin(self, rng: np.random.Generator, index: int, options: dict[str, Any] | None) -> Episode:
+        """Start an episode, with the options of `reset`."""
+        for option in options or ():
+            one_of("reset option", option, ["draw"])
+        draw = whole_number("draw", options["draw"], 0, 2**62) if options else 0
+        return self.source.begin(self.terms, rng, index, draw)
+
+    def action_space(self) -> spaces.Discrete:  # type: ignore[type-arg]
+        """A server, or n to query."""
+        return spaces.Discrete(self.n + 1)
+
+    def observation_space(self) -> spaces.Dict:
+        """Flat arrays with finite bounds."""
+        n, extent = self.n, self.source.extent
+        boxes: dict[str, spaces.Space[Any]] = {
+            "distances": spaces.Box(0.0, extent.diameter, (n,), np.float64),
+            "available": spaces.Box(0, 1, (n,), np.int8),
+            "prediction": spaces.Box(0, 1, (n,), np.int8),
+            "action_mask": spaces.Box(0, 1, (n + 1,), np.int8),
+        }
+        for counter in ("round", "prediction_round", "queries_left"):
+            boxes[counter] = spaces.Box(0, n + 1, (1,), np.int64)
+        if extent.low is not None and extent.high is not None:
+            boxes["request"] = spaces.Box(extent.low, extent.high, dtype=np.float64)
+            boxes["servers"] = spaces.Box(np.tile(extent.low, n), np.tile(extent.high, n), dtype=np.float64)
+        return spaces.Dict(boxes)

@@ -1,0 +1,1 @@
+"""Instance generators, users' files and the download."""
