@@ -1,0 +1,32 @@
+"""Online matching algorithms. Each is a policy, and they compose: `Combine(Parsimonious(Robust()), Greedy())`."""
+
+from matchgym.baselines.algorithm import Algorithm, Guarantee, SimpleAlgorithm
+from matchgym.baselines.combine import Combine
+from matchgym.baselines.direct import Direct
+from matchgym.baselines.greedy import Greedy
+from matchgym.baselines.harmonic import Harmonic
+from matchgym.baselines.hst import HSTGreedy, HSTReassign
+from matchgym.baselines.net_cost import NetCost, Permutation, Robust
+from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
+from matchgym.baselines.random import Random
+from matchgym.baselines.registry import BASELINES, make_policy
+
+__all__ = [
+    "BASELINES",
+    "Algorithm",
+    "Combine",
+    "Direct",
+    "FollowThePrediction",
+    "Greedy",
+    "Guarantee",
+    "HSTGreedy",
+    "HSTReassign",
+    "Harmonic",
+    "NetCost",
+    "Parsimonious",
+    "Permutation",
+    "Random",
+    "Robust",
+    "SimpleAlgorithm",
+    "make_policy",
+]

@@ -126,3 +126,29 @@ def total(cost: Floats, columns: Ints) -> float:
     for row in range(len(columns)):
         paid += cost[row, columns[row]]
     return paid
+
+
+@kernel
+def removal_costs(cost: Floats) -> Floats:
+    """For m rows and m + 1 columns: how much dearer the cheapest matching gets without each column.
+
+    One matching leaves one column over. Doing without another means shifting rows along a path to
+    that one, so a single shortest-path pass on the slacks prices them all.
+    """
+    rows = len(cost)
+    u, v, column_of, row_of, _, _ = match_rows(cost, np.arange(rows))
+    extra = np.zeros(rows + 1)
+    length = np.full(rows, np.inf)
+    waiting = np.arange(rows)
+    column, reached = int(np.argmin(row_of)), 0.0
+    for left in range(rows, 0, -1):
+        nearest = 0
+        for place in range(left):
+            row = waiting[place]
+            length[place] = min(length[place], reached + cost[row, column] - u[row] - v[column])
+            if length[place] < length[nearest]:
+                nearest = place
+        column, reached = column_of[waiting[nearest]], length[nearest]
+        extra[column] = reached - v[column]
+        waiting[nearest], length[nearest] = waiting[left - 1], length[left - 1]
+    return extra

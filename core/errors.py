@@ -17,6 +17,10 @@ class UnsupportedSetting(InputError):
     """A policy cannot run in this setting. The message says why."""
 
 
+class WorkerLost(RuntimeError):
+    """A worker died. What a sweep had finished is saved, and running it again resumes."""
+
+
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
     """Return `value` as an int, or raise if it is not a whole number from `low` to `high`."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):

@@ -46,7 +46,9 @@ def write_json(path: PathLike, content: object, *, overwrite: bool = False, inde
     write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n", overwrite=overwrite)
 
 
-def check_out_folder(path: PathLike, *, overwrite: bool = False) -> Path:
+def check_out_folder(
+    path: PathLike, *, overwrite: bool = False, fix: str = "choose a new folder, or pass --overwrite"
+) -> Path:
     """Refuse, before any work is done, a results folder that is in use or cannot be written."""
     folder = Path(path)
     nearest = next(parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists())
@@ -56,7 +58,7 @@ def check_out_folder(path: PathLike, *, overwrite: bool = False) -> Path:
         raise InputError(f"{nearest} cannot be written to; give another folder for the results")
     used = folder.is_dir() and any(not entry.name.startswith(PARTIAL) for entry in folder.iterdir())
     if used and not overwrite:
-        raise InputError(f"{folder} already holds files; choose a new folder, or pass --overwrite")
+        raise InputError(f"{folder} already holds files; {fix}")
     return folder
 
 

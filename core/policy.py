@@ -37,6 +37,11 @@ class FunctionPolicy:
         return self.function(obs)
 
 
+def name_of(policy: object) -> str:
+    """A policy's label: its `name` if it has one, else that of its class."""
+    return str(getattr(policy, "name", type(policy).__name__))
+
+
 def policy_rng(seed: int, draw: int = 0) -> np.random.Generator:
     """A policy's random stream for the episode with this seed, apart from the instance's and the oracle's."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_POLICY_STREAM, draw)))

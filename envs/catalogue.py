@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import gymnasium as gym
 
-from matchgym.core.errors import one_of
+from matchgym.core.errors import InputError, one_of
 
 
 class Entry(NamedTuple):
@@ -29,11 +29,11 @@ ENVIRONMENTS = WORKLOADS | ADVERSARIES
 
 def env_id(name: str) -> str:
     """The registered id for a short name such as "Plane". A registered id stands for itself."""
+    if not isinstance(name, str):
+        raise InputError(f"the environment is a {type(name).__name__}; give its id or name, such as 'Plane'")
     if name in gym.registry and "/" in name:
         return name
-    short = {known.lower(): known for known in ENVIRONMENTS}.get(
-        str(name).removeprefix("matchgym/").lower(), name
-    )
+    short = {known.lower(): known for known in ENVIRONMENTS}.get(name.removeprefix("matchgym/").lower(), name)
     one_of("environment", short, ENVIRONMENTS)
     return f"matchgym/{short}-v{ENVIRONMENTS[short].version}"
 

@@ -27,7 +27,8 @@ def extent_of(points: Floats, metric: str) -> Extent:
     return Extent(span * (1 + 1e-9), low, high)
 
 
-def _trips(given: Any) -> Trips:
+def as_trips(given: Any) -> Trips:
+    """The trips in a `trips` argument: a path, several paths, or what `load_trips` returned."""
     return given if isinstance(given, Trips) else load_trips(given)
 
 
@@ -45,12 +46,12 @@ class Taxi(FixedSource):
                 "Taxi needs a file of trips; pass one (--trips FILE, or trips= in Python), "
                 "or fetch the paper's day with `matchgym data download`"
             )
-        self.trips = _trips(trips)
+        self.trips = as_trips(trips)
         self._sampler = TaxiSampler(self.trips, self.n)
         self.extent = extent_of(np.concatenate([self.trips.pickup, self.trips.dropoff]), "manhattan")
         self._history = None
         if history is not None:
-            past = _trips(history)
+            past = as_trips(history)
             if np.isin(_identities(past), _identities(self.trips)).any():
                 raise InputError(
                     "the history shares trips with the data, so it shows the future; use another day"

@@ -1,0 +1,123 @@
+"""An online algorithm: a small object with its own set of used servers, which is also a policy."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym.baselines.feed import Feed
+from matchgym.core.arrays import Bools, Floats, Ints, Mask, Observation
+from matchgym.core.errors import InputError, whole_number
+from matchgym.core.jit import clock
+from matchgym.core.setting import Setting
+
+
+class Guarantee(NamedTuple):
+    """A proven bound on an episode's cost, and where it comes from."""
+
+    cost: float
+    source: str
+
+
+class Algorithm(ABC):
+    """The base of every baseline.
+
+    `serve_all` is the whole rule. Stepping feeds it one round at a time and `evaluate` a whole
+    episode, so both run the same kernel. To write one in plain Python, see `SimpleAlgorithm`.
+    """
+
+    #: The name in tables. Together with `repr` it must tell apart any two that behave differently.
+    name: str
+    #: Whether it draws random numbers.
+    randomised = False
+    #: Whether it follows predictions without judging them, so that `Guarded` should judge for it.
+    trusts_predictions = False
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """Start an episode."""
+        self.setting = setting
+        #: The rounds in which it asks for a prediction.
+        self.schedule: Bools = np.zeros(setting.n, np.bool_)
+        self._last_seen = 0
+        self.prepare(rng)
+        self.restart(np.zeros(setting.n, np.int8))
+
+    def prepare(self, rng: np.random.Generator) -> None:  # noqa: B027
+        """Do what is done once an episode. Raise `UnsupportedSetting` if the setting does not suit."""
+
+    def restart(self, taken: Mask) -> None:
+        """Forget the requests so far, and begin again on the servers outside `taken`."""
+        self.used = taken.copy()
+
+    @abstractmethod
+    def serve_all(self, feed: Feed) -> Ints:
+        """Serve each round of the feed in turn, marking the servers in `used`."""
+
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        """Serve one request, given its distance to every server."""
+        return int(self.serve_all(Feed.single(row, prediction))[0])
+
+    def run(self, feed: Feed) -> Ints:
+        """`serve_all`, unless the feed is a whole episode on which the same run was made before."""
+        shared = feed.shared
+        if shared is None or self.randomised:
+            return self.serve_all(feed)
+        asked = feed.asked.tobytes()
+        runs, key = shared.informed if 1 in asked else shared.blind, (repr(self), asked)
+        if key in runs:
+            shared.seconds_saved += runs[key][1]
+        else:
+            start = clock() + shared.seconds_saved
+            runs[key] = self.serve_all(feed), clock() + shared.seconds_saved - start
+        return runs[key][0]
+
+    def wants_prediction(self, obs: Observation) -> bool:
+        """Called once at the start of each stepped round, whether or not a query is allowed."""
+        return bool(self.schedule[obs["round"][0] - 1])
+
+    def act(self, obs: Observation) -> int:
+        """Query if it wants to and may; else serve."""
+        now = obs["round"].item()
+        if now != self._last_seen:
+            self._last_seen = now
+            if self.wants_prediction(obs) and obs["action_mask"][-1]:
+                return self.setting.n
+        return self.serve(
+            obs["distances"], obs["prediction"] if obs["prediction_round"].item() == now else None
+        )
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it may be fed a whole episode: only built-in code is trusted not to read ahead."""
+        return type(self).__module__.startswith("matchgym.baselines.")
+
+    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+        """The most that an episode with this OPT and η can cost, if a bound with a known constant is proven."""
+        return None
+
+    def __repr__(self) -> str:
+        return getattr(self, "name", type(self).__name__)
+
+
+class SimpleAlgorithm(Algorithm):
+    """An algorithm in plain Python: write `choose`, and it works as a policy, a subroutine and a part."""
+
+    @abstractmethod
+    def choose(self, row: Floats, prediction: Mask | None) -> int:
+        """A server that is not in `self.used`."""
+
+    def serve_all(self, feed: Feed) -> Ints:
+        choices = np.empty(len(feed.rows), np.int64)
+        for i, row in enumerate(feed.rows):
+            chosen = self.choose(row, feed.predictions[i] if feed.asked[i] else None)
+            choices[i] = whole_number(f"the choice of {self!r}", chosen, 0, len(row) - 1)
+            if self.used[chosen]:
+                raise InputError(
+                    f"{self!r} chose server {chosen}, which it has used; choose outside self.used"
+                )
+            self.used[chosen] = 1
+        return choices
+
+    @property
+    def compiled(self) -> bool:
+        return False

@@ -1,0 +1,74 @@
+"""The net-cost rule (the paper's Appendix C.1): `permutation` and `robust`."""
+
+import numpy as np
+
+from matchgym.baselines.algorithm import Algorithm, Guarantee
+from matchgym.baselines.feed import Feed
+from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.assignment import Matching, augment, empty_matching
+from matchgym.core.errors import InputError, non_negative
+from matchgym.core.jit import kernel
+from matchgym.core.setting import Setting
+
+
+@kernel
+def _serve(seen: Floats, first: int, last: int, gamma: float, used: Mask, *arrays: Floats | Ints) -> Ints:
+    offline = Matching(*arrays)  # type: ignore[arg-type]
+    for server in range(len(used)):
+        if used[server] and offline.row_of[server] < 0:
+            offline.v[server] = -np.inf  # Taken before the restart, so out of play.
+    rows = np.arange(last)
+    choices = np.empty(last - first, np.int64)
+    for request in range(first, last):
+        choices[request - first] = augment(seen, rows, request, gamma, np.bool_(True), offline)  # type: ignore[arg-type]
+        used[choices[request - first]] = 1
+    return choices
+
+
+class NetCost(Algorithm):
+    """Keeps an offline matching, and serves with the end of the augmenting path of least γ-net cost.
+
+    The net cost is γ times the length of the path's edges outside the matching, less that of those
+    inside. A step is one O(n²) search on duals that are kept from round to round. It is γ-adherent
+    (Lemma C.2): the used servers can be matched with the requests so far for at most γ·OPT_t.
+    """
+
+    def __init__(self, gamma: float) -> None:
+        self.gamma = non_negative("gamma", gamma)
+        if self.gamma < 1:
+            raise InputError(f"gamma is {gamma}; give at least 1")
+        self.name = {1: "permutation", 3: "robust"}.get(self.gamma, f"net-cost({self.gamma!r})")  # type: ignore[call-overload]
+
+    def prepare(self, rng: np.random.Generator) -> None:
+        self._seen = np.empty((self.setting.n, self.setting.n))
+
+    def restart(self, taken: Mask) -> None:
+        super().restart(taken)
+        self.offline = empty_matching(len(taken))
+        self._count = 0
+
+    def serve_all(self, feed: Feed) -> Ints:
+        first = self._count
+        self._count += len(feed.rows)
+        self._seen[first : self._count] = feed.rows
+        return _serve(self._seen, first, self._count, self.gamma, self.used, *self.offline)
+
+    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+        return Guarantee((2 * setting.n - 1) * optimal_cost, "(2n − 1)·OPT") if self.gamma == 1 else None
+
+
+class Permutation(NetCost):
+    """γ = 1, the paper's Comp. After t requests it has paid at most (2t − 1)·OPT_t.
+
+    From Kalyanasundaram and Pruhs (1993), and Khuller, Mitchell and Vazirani (1994).
+    """
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+
+class Robust(NetCost):
+    """γ = 3, from Nayyar and Raghvendra (2017). It is O(log n)-competitive on a line (Raghvendra, 2018)."""
+
+    def __init__(self) -> None:
+        super().__init__(3)

@@ -1,0 +1,95 @@
+"""The baselines by name."""
+
+import ast
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from matchgym.baselines.combine import Combine
+from matchgym.baselines.direct import Direct
+from matchgym.baselines.greedy import Greedy
+from matchgym.baselines.harmonic import Harmonic
+from matchgym.baselines.hst import HSTGreedy, HSTReassign
+from matchgym.baselines.net_cost import NetCost, Permutation, Robust
+from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
+from matchgym.baselines.random import Random
+from matchgym.core.errors import MAX_N, InputError, one_of
+from matchgym.core.policy import Policy
+
+
+class Baseline(NamedTuple):
+    """How to build a baseline, what it is, whose it is, and up to which n the default table has it."""
+
+    build: Callable[..., Policy]
+    about: str
+    origin: str
+    default_up_to: int = MAX_N
+
+
+def _with_fallback(fallback: Callable[[], Policy]) -> Callable[..., Policy]:
+    def build(unit: float | None = None) -> Policy:
+        return Combine(Parsimonious(), fallback(), unit)
+
+    return build
+
+
+_PAPER, _OURS = "Shin and Vajanopath", "this project"
+BASELINES = {
+    "random": Baseline(Random, "any free server", "folklore"),
+    "greedy": Baseline(Greedy, "the nearest free server", "folklore"),
+    "permutation": Baseline(
+        Permutation, "net-cost rule, γ = 1 (Comp)", "Kalyanasundaram and Pruhs; Khuller et al."
+    ),
+    "robust": Baseline(Robust, "net-cost rule, γ = 3", "Nayyar and Raghvendra"),
+    "hst-reassign": Baseline(HSTReassign, "an optimal matching on a random tree", "Bansal et al."),
+    "hst-greedy": Baseline(HSTGreedy, "greedy on a random tree", "after Meyerson et al."),
+    "harmonic": Baseline(Harmonic, "left or right at random; line only", "Gupta and Lewi"),
+    "ftp": Baseline(FollowThePrediction, "follows a prediction in every round", "Antoniadis et al."),
+    "parsimonious": Baseline(Parsimonious, "ftp with virtual predictions (Ours)", _PAPER),
+    "comb-comp": Baseline(_with_fallback(Permutation), "parsimonious combined with permutation", _PAPER),
+    "comb-greedy": Baseline(_with_fallback(Greedy), "parsimonious combined with greedy", _PAPER),
+    "direct": Baseline(Direct, "parsimonious with one matching a round", _OURS),
+}
+_BUILDERS = {name: baseline.build for name, baseline in BASELINES.items()} | {
+    "combine": Combine,
+    "net-cost": NetCost,
+}
+
+
+def _build(name: str, *arguments: Any, **options: Any) -> Policy:
+    build = _BUILDERS[one_of("policy", name, _BUILDERS)]
+    try:
+        return build(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"{name} does not take these arguments ({error}); see docs/baselines.md") from error
+
+
+def _evaluate(node: ast.expr) -> Any:
+    match node:
+        case ast.Name(name):
+            return _build(name.replace("_", "-"))
+        case ast.Call(ast.Name(name), arguments, keywords):
+            options = {str(keyword.arg): _evaluate(keyword.value) for keyword in keywords}
+            return _build(name.replace("_", "-"), *map(_evaluate, arguments), **options)
+        case ast.Constant(float() | int() | None as value):
+            return value
+    raise InputError(
+        f"cannot read {ast.unparse(node)!r} in a policy; write it like combine(direct, greedy, unit=1)"
+    )
+
+
+def make_policy(name: str, **options: Any) -> Policy:
+    """Build a baseline: `make_policy("comb-greedy", unit=1)`.
+
+    The name may also compose baselines as the classes do: "combine(parsimonious(robust), greedy, unit=1)".
+    """
+    if not isinstance(name, str) or "(" not in name:
+        return _build(name, **options)
+    try:
+        tree = ast.parse(re.sub(r"(?<=[a-z])-(?=[a-z])", "_", name.strip()), mode="eval").body
+    except SyntaxError:
+        tree = None
+    if options or not isinstance(tree, ast.Call):
+        raise InputError(f"cannot read the policy {name!r}; write it like combine(direct, greedy, unit=1)")
+    policy: Policy = _evaluate(tree)
+    return policy

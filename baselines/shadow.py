@@ -1,0 +1,56 @@
+"""Any policy as an algorithm, so that it can be a part of a combination."""
+
+import numpy as np
+
+from matchgym.baselines.algorithm import SimpleAlgorithm
+from matchgym.core.arrays import Floats, Mask, Observation
+from matchgym.core.errors import UnsupportedSetting, whole_number
+from matchgym.core.policy import Policy, name_of
+from matchgym.core.rules import farthest_free
+
+
+class Shadow(SimpleAlgorithm):
+    """Shows a policy the observations that it would get on its own free set, with its own predictions.
+
+    A masked action gets the farthest free server, as in the environment.
+    """
+
+    randomised = True
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.name = name_of(policy)
+        self.trusts_predictions = getattr(policy, "trusts_predictions", False)
+
+    def prepare(self, rng: np.random.Generator) -> None:
+        self.policy.reset(self.setting, rng)
+        self._own = {
+            "prediction": np.zeros(self.setting.n, np.int8),
+            "prediction_round": np.zeros(1, np.int64),
+        }
+
+    def restart(self, taken: Mask) -> None:
+        super().restart(taken)
+        self._obs: Observation | None = None
+
+    def _decide(self, obs: Observation) -> None:
+        free = 1 - self.used
+        own = obs | self._own | {"available": free, "action_mask": np.append(free, obs["action_mask"][-1])}
+        action = self.policy.act({key: value.copy() for key, value in own.items()})
+        self._obs, self._action = obs, whole_number(f"the action of {self.name}", action, 0, self.setting.n)
+
+    def wants_prediction(self, obs: Observation) -> bool:
+        self._decide(obs)
+        return self._action == self.setting.n
+
+    def choose(self, row: Floats, prediction: Mask | None) -> int:
+        obs = self._obs
+        if obs is None:
+            raise UnsupportedSetting(f"{self.name} needs observations, so it cannot be part of a subroutine")
+        if prediction is not None:
+            self._own = {"prediction": prediction.copy(), "prediction_round": obs["round"]}
+            no_query = np.zeros_like(obs["action_mask"])
+            self._decide(obs | {"action_mask": no_query, "queries_left": obs["queries_left"] - 1})
+        if self._action == self.setting.n or self.used[self._action]:
+            return farthest_free(row, 1 - self.used)
+        return self._action

@@ -1,0 +1,90 @@
+"""Virtual predictions for the rounds between real ones (the paper's Algorithm 2)."""
+
+import copy
+from abc import abstractmethod
+
+import numpy as np
+
+from matchgym.baselines.algorithm import Algorithm, Guarantee
+from matchgym.baselines.feed import Feed
+from matchgym.baselines.net_cost import NetCost, Permutation
+from matchgym.core.arrays import Ints, Mask
+from matchgym.core.errors import InputError
+from matchgym.core.jit import kernel
+from matchgym.core.setting import Setting
+
+
+@kernel
+def advance(predicted: Mask, added: Ints, real: Mask, i: int) -> bool:
+    """Turn the last round's prediction into that of the feed's round i. Return whether it changed."""
+    if added[i] >= 0:
+        changed = not predicted[added[i]]
+        predicted[added[i]] = 1
+        return changed
+    changed = False
+    for server in range(len(predicted)):
+        changed |= predicted[server] != real[i, server]
+        predicted[server] = real[i, server]
+    return changed
+
+
+class VirtualPredictions(Algorithm):
+    """Queries in rounds k, 2k, ..., as often as the rule allows, and fills in the rounds between.
+
+    After a real prediction P, a fresh subroutine serves the later requests from the servers outside
+    P; the virtual prediction is P plus what it has used. Subclasses say how predictions are followed.
+    """
+
+    trusts_predictions = True
+    #: The name without the subroutine.
+    family: str
+
+    def __init__(self, subroutine: Algorithm | None = None) -> None:
+        if not isinstance(subroutine, Algorithm | None):
+            raise InputError(
+                f"the subroutine {subroutine!r} is no Algorithm; give a baseline such as Robust(), "
+                "or a subclass of SimpleAlgorithm"
+            )
+        self.subroutine = Permutation() if subroutine is None else copy.deepcopy(subroutine)
+        self.randomised = self.randomised or self.subroutine.randomised
+        self.name = self.family if type(self.subroutine) is Permutation else f"{self.family}({subroutine!r})"
+
+    def prepare(self, rng: np.random.Generator) -> None:
+        k = self.setting.rule.period(self.setting.n)
+        self.schedule[k - 1 : -1 : k] = True  # Not in round n, when the answer is every server.
+        self.subroutine.reset(self.setting, rng)
+
+    def restart(self, taken: Mask) -> None:
+        super().restart(taken)
+        #: The prediction of the last round, real or virtual.
+        self.predicted = taken.copy()
+        self._restart_from: Mask | None = taken.copy()
+
+    def serve_all(self, feed: Feed) -> Ints:
+        rounds = len(feed.rows)
+        added = np.full(rounds, -1)
+        start = 0
+        for stop in [*feed.asked.nonzero()[0].tolist(), rounds]:
+            if start < stop:
+                if self._restart_from is not None:
+                    self.subroutine.restart(self._restart_from)
+                    self._restart_from = None
+                added[start:stop] = self.subroutine.serve_all(Feed.blind(feed.rows[start:stop]))
+            if stop < rounds:
+                self._restart_from = feed.predictions[stop]
+            start = stop + 1
+        return self.follow(feed, added)
+
+    @abstractmethod
+    def follow(self, feed: Feed, added: Ints) -> Ints:
+        """Serve the rounds. `added` has the server that joins a virtual prediction, and −1 for a real one."""
+
+    @property
+    def compiled(self) -> bool:
+        return super().compiled and self.subroutine.compiled
+
+    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+        k = setting.rule.period(setting.n)
+        if k > 1 and not (isinstance(self.subroutine, NetCost) and self.subroutine.gamma == 1):
+            return None
+        return Guarantee((2 * k - 1) * optimal_cost + 2 * k * error, f"(2k − 1)·OPT + 2k·η with k = {k}")
