@@ -1,0 +1,127 @@
+"""A chunk: some episodes of one environment, under some variants of its arguments, for every policy."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from matchgym.baselines.algorithm import Algorithm
+from matchgym.benchmark.describe import label
+from matchgym.benchmark.episodes import WholeEpisodes, make_env, play
+from matchgym.core.policy import Policy
+from matchgym.core.rules import QueryRule
+from matchgym.envs.board import Figures
+from matchgym.envs.env import MatchingEnv
+from matchgym.envs.fixed import FixedEpisode, FixedSource
+
+_RULE = ("separation", "budget", "cooldown")
+_ORACLE = ("noise", "oracle")
+#: The columns of every table of episodes.
+COLUMNS = ["policy", "episode", "seed", *Figures._fields, "seconds"]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A unit of work. Episode i has the seed `seed` + i.
+
+    Attributes:
+        variants: each overrides some of the arguments, and gives its values to the result as columns.
+        draws: how often each episode is played, with fresh noise for the oracle and the policy.
+        tags: further columns, with one value for the whole chunk.
+        compiled: False steps the built-in baselines too.
+    """
+
+    env: str
+    arguments: Mapping[str, Any]
+    episodes: range
+    seed: int
+    variants: Sequence[Mapping[str, Any]] = ({},)
+    draws: int = 1
+    tags: Mapping[str, Any] = field(default_factory=dict)
+    compiled: bool = True
+
+    def size(self) -> int:
+        """The episodes that each policy plays."""
+        return len(self.episodes) * len(self.variants) * self.draws
+
+
+@dataclass
+class _Variant:
+    number: int
+    env_name: str
+    arguments: Mapping[str, Any]
+
+    @cached_property
+    def env(self) -> MatchingEnv:
+        return make_env(self.env_name, **self.arguments)
+
+    def without(self, names: tuple[str, ...]) -> tuple[object, ...]:
+        """A key that is equal for variants that differ only in these arguments."""
+        kept = {name: value for name, value in self.arguments.items() if name not in names}
+        return tuple((name, value if np.isscalar(value) else id(value)) for name, value in kept.items())
+
+    def rule_in(self, env: MatchingEnv) -> QueryRule:
+        """This variant's rule, worked out by an environment that differs from its own in nothing else."""
+        given = QueryRule(*(self.arguments.get(name) for name in _RULE))
+        return env.task.source.accept(replace(env.task.terms, rule=given)).rule
+
+
+def run_chunk(
+    chunk: Chunk, policies: Mapping[str, Policy], advance: Callable[[int], object] = lambda _: None
+) -> pd.DataFrame:
+    """A row for each episode, variant, draw and policy. `advance` hears how many episodes are newly done."""
+    groups: dict[object, list[_Variant]] = {}
+    for number, overrides in enumerate(chunk.variants):
+        variant = _Variant(number, chunk.env, {**chunk.arguments, **overrides})
+        groups.setdefault(variant.without(_RULE), []).append(variant)
+    rules = {member.number: member.rule_in(group[0].env) for group in groups.values() for member in group}
+    fast = {
+        name: policy
+        for name, policy in policies.items()
+        if chunk.compiled and isinstance(policy, Algorithm) and policy.compiled
+    }
+    rows = []
+    for episode in chunk.episodes:
+        seed = chunk.seed + episode
+        shared: dict[object, WholeEpisodes] = {}
+        for group in groups.values():
+            for draw in range(chunk.draws):
+                whole = _whole_episodes(group[0], seed, draw, shared) if fast else None
+                for variant in group:
+                    for name, policy in policies.items():
+                        if whole is not None and name in fast:
+                            figures, seconds = whole.play(fast[name], rules[variant.number])
+                        else:
+                            figures, seconds = play(variant.env, policy, seed, draw)
+                        rows.append((name, episode, seed, *figures, seconds, variant.number, draw))
+                advance(len(group))
+    return _table(chunk, rows)
+
+
+def _whole_episodes(
+    variant: _Variant, seed: int, draw: int, shared: dict[object, WholeEpisodes]
+) -> WholeEpisodes | None:
+    env = variant.env
+    if not isinstance(env.task.source, FixedSource):
+        return None  # An adversary has to be stepped.
+    env.reset(seed=seed, options={"draw": draw})
+    assert isinstance(env.episode, FixedEpisode)
+    instance = variant.without(_RULE + _ORACLE)
+    if instance not in shared:
+        shared.clear()
+        shared[instance] = WholeEpisodes(env.episode, seed)
+    shared[instance].use_oracle_of(env.episode, draw)
+    return shared[instance]
+
+
+def _table(chunk: Chunk, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    table = pd.DataFrame.from_records(rows, columns=[*COLUMNS, "variant", "draw"])
+    numbers = table.pop("variant").to_numpy()
+    if chunk.draws == 1:
+        del table["draw"]
+    for name in chunk.variants[0]:
+        table[name] = pd.Series([label(variant[name]) for variant in chunk.variants]).to_numpy()[numbers]
+    return table.assign(**chunk.tags) if chunk.tags else table

@@ -1,0 +1,107 @@
+"""Playing one episode: step by step for any policy, or all at once for the built-in baselines."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines.feed import Feed, SharedRuns
+from matchgym.core.arrays import Bools, Ints
+from matchgym.core.assignment import total
+from matchgym.core.errors import InputError
+from matchgym.core.jit import clock
+from matchgym.core.policy import Policy, policy_rng
+from matchgym.core.rules import QueryRule, granted
+from matchgym.core.setting import Setting
+from matchgym.envs.board import Figures
+from matchgym.envs.catalogue import env_id
+from matchgym.envs.env import MatchingEnv
+from matchgym.envs.fixed import FixedEpisode
+
+_UNUSED_RNG = np.random.default_rng(0)
+
+
+def make_env(env: str, **arguments: Any) -> MatchingEnv:
+    """The unwrapped environment for an id, or for a short name such as "Plane"."""
+    made = gym.make(env_id(env), disable_env_checker=True, **arguments).unwrapped
+    if not isinstance(made, MatchingEnv):
+        raise InputError(f"{env} is not a matchgym environment; see `matchgym list`")
+    return made
+
+
+class Outcome(NamedTuple):
+    """An episode's figures, and the seconds spent in the policy itself, compiling aside."""
+
+    figures: Figures
+    seconds: float
+
+
+def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0) -> Outcome:
+    """Step a policy through the episode with this seed."""
+    obs, info = env.reset(seed=seed, options={"draw": draw})
+    setting, rng = env.setting, policy_rng(seed, draw)
+    start = clock()
+    policy.reset(setting, rng)
+    seconds, ended = clock() - start, False
+    while not ended:
+        start = clock()
+        action = policy.act(obs)
+        seconds += clock() - start
+        obs, _, ended, _, info = env.step(action)
+    return Outcome(Figures(**info), seconds)
+
+
+class WholeEpisodes:
+    """Runs compiled baselines on one fixed instance, and computes only once what they can share.
+
+    The optimum and the runs that use no prediction serve every oracle and rule; an oracle's
+    predictions and their errors serve every rule.
+    """
+
+    def __init__(self, episode: FixedEpisode, seed: int) -> None:
+        self._seed = seed
+        self._optimum = episode.solved
+        # Built-in code does not change the geometry, so it may share the referee's.
+        self._setting = replace(episode.setting(), geometry=episode.solved.geometry)
+        self._settings: dict[QueryRule, tuple[Setting, tuple[int, int, int]]] = {}
+        self._shared = SharedRuns()
+        self.use_oracle_of(episode, 0)
+
+    def use_oracle_of(self, episode: FixedEpisode, draw: int) -> None:
+        """Take predictions from this episode, which must be on the same instance."""
+        n = self._setting.n
+        episode.solved = self._optimum
+        self._episode, self._draw = episode, draw
+        self._known = np.zeros(n, np.bool_)
+        self._predictions = np.zeros((n, n), np.int8)
+        self._errors = np.zeros(n)
+        self._shared.informed.clear()
+
+    def _learn(self, asked: Bools) -> None:
+        for i in (asked > self._known).nonzero()[0].tolist():
+            self._predictions[i] = self._episode.predict(i + 1)
+            self._errors[i] = self._optimum.error(i + 1, self._predictions[i])
+            self._known[i] = True
+
+    def choices(self, algorithm: Algorithm, rule: QueryRule) -> tuple[Ints, Bools, float]:
+        """Each request's server, the rounds that were queried, and the seconds spent in the algorithm."""
+        if rule not in self._settings:
+            self._settings[rule] = replace(self._setting, rule=rule), rule.limits(self._setting.n)
+        setting, limits = self._settings[rule]
+        start = clock()
+        algorithm.reset(setting, policy_rng(self._seed, self._draw) if algorithm.randomised else _UNUSED_RNG)
+        seconds = clock() - start
+        asked = granted(limits, algorithm.schedule)
+        self._learn(asked)
+        feed = Feed(self._optimum.distances, asked, self._predictions, self._shared)
+        start = clock() + self._shared.seconds_saved
+        choices = algorithm.run(feed)
+        return choices, asked, seconds + clock() + self._shared.seconds_saved - start
+
+    def play(self, algorithm: Algorithm, rule: QueryRule) -> Outcome:
+        """What stepping the algorithm through the environment would give."""
+        choices, asked, seconds = self.choices(algorithm, rule)
+        cost, errors = total(self._optimum.distances, choices), self._errors[asked].tolist()
+        return Outcome(Figures.of(cost, self._optimum.cost, len(errors), float(sum(errors)), 0), seconds)

@@ -1,0 +1,75 @@
+"""Paired episodes of several policies on one environment."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from matchgym.benchmark.chunks import Chunk, run_chunk
+from matchgym.benchmark.describe import with_files_read
+from matchgym.benchmark.episodes import make_env
+from matchgym.benchmark.policies import Policies, default_policies, resolve_policies
+from matchgym.benchmark.progress import progress_bar
+from matchgym.benchmark.workers import check_workers, run_chunks
+from matchgym.core.errors import whole_number
+
+MAX_EPISODES = 10_000_000
+MAX_SEED = 2**62
+
+
+def split(whole: Chunk, episodes_each: int) -> list[Chunk]:
+    """The same work as several chunks."""
+    starts = range(0, len(whole.episodes), episodes_each)
+    return [replace(whole, episodes=whole.episodes[start : start + episodes_each]) for start in starts]
+
+
+def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
+    """The checked `episodes` and `seed` arguments, as a chunk takes them."""
+    return range(whole_number("episodes", episodes, 1, MAX_EPISODES)), whole_number("seed", seed, 0, MAX_SEED)
+
+
+def evaluate(
+    env: str,
+    policies: Policies = None,
+    episodes: int = 100,
+    seed: int = 0,
+    *,
+    jobs: int = 1,
+    progress: bool = False,
+    compiled: bool = True,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """Play the same episodes with every policy.
+
+    Args:
+        env: an id, or a short name such as "Plane".
+        policies: names, policies, `obs -> action` functions and Stable-Baselines3 models, as a list or
+            a dict by label. By default, every baseline that suits the setting.
+        episodes: episode i is `reset(seed=seed + i)`.
+        jobs: the number of processes, or −1 for one a core. Above 1, workers get copies of the policies.
+        progress: show a bar on standard error.
+        compiled: False steps the built-in baselines through the environment too. The results are the same.
+        arguments: for the environment.
+
+    Returns:
+        A row for each policy and episode: `policy`, `episode`, `seed`, `cost`, `optimal_cost`, `ratio`,
+        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy.
+    """
+    check_workers(jobs)
+    whole = Chunk(env, with_files_read(arguments), *first_episodes(episodes, seed), compiled=compiled)
+    if policies is None:
+        probe = make_env(env, **whole.arguments)
+        probe.reset(seed=seed)
+        policies = default_policies(probe.setting)[0]
+    resolved = resolve_policies(policies)
+    with progress_bar("episodes", whole.size(), progress) as advance:
+        if jobs == 1:
+            runs = run_chunk(whole, resolved, advance)
+        else:
+            chunks, tables = split(whole, min(100, -(-episodes // 16))), []
+            for number, table in run_chunks(dict(enumerate(chunks)), resolved, jobs):
+                tables.append(table)
+                advance(chunks[number].size())
+            runs = pd.concat(tables).sort_values("episode", kind="stable")
+    position = {name: i for i, name in enumerate(resolved)}
+    return runs.sort_values("policy", key=lambda names: names.map(position), kind="stable", ignore_index=True)

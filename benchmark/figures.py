@@ -1,0 +1,94 @@
+"""What all charts share. Figures are built without pyplot, so they need no display and leave no state."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from matchgym.core import palette
+from matchgym.core.files import PathLike, atomic_path
+
+_MARKERS = "os^Dv<>PX"
+_DASHES = ("-", "--", ":", "-.")
+
+
+def series_style(number: int) -> dict[str, Any]:
+    """The colour, marker and dash of a series, so that none is told apart by colour alone."""
+    colours = palette.SERIES
+    return {
+        "color": colours[number % len(colours)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _DASHES[number // len(colours) % len(_DASHES)],
+        "markersize": 4,
+        "linewidth": 1.4,
+    }
+
+
+def plain(text: object) -> str:
+    """A user's text, such that Matplotlib neither reads it as a formula nor hides it from a legend."""
+    shown = str(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def panels(rows: int, columns: int, width: float = 4.0, height: float = 3.2) -> tuple[Figure, Any]:
+    """A figure and its 2-D array of axes, in the house style. The size is that of one panel, in inches."""
+    figure = Figure(figsize=(width * columns, height * rows + 0.5), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False)
+    for axes in grid.flat:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E6E6E6", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, grid
+
+
+def band(axes: Axes, x: Any, rows: pd.DataFrame, label: str, number: int, **style: Any) -> None:
+    """Draw the `ratio` of these rows as a line, over its interval from `ratio_low` to `ratio_high`."""
+    style = series_style(number) | style
+    axes.plot(x, rows["ratio"], label=plain(label), **style)
+    axes.fill_between(x, rows["ratio_low"], rows["ratio_high"], color=style["color"], alpha=0.18, linewidth=0)
+
+
+def legend_below(figure: Figure, columns: int = 5) -> None:
+    """One legend for all panels."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)
+
+
+def ranking_figure(summary: pd.DataFrame) -> Figure:
+    """Each policy's mean ratio with its interval."""
+    figure, ((axes,),) = panels(1, 1, 7.0, 0.3 * len(summary) + 0.5)
+    finite = np.isfinite(summary["ratio"].to_numpy())
+    shown, places = summary[finite], np.arange(len(summary))
+    reach = (shown["ratio_high"] - shown["ratio"]).fillna(0)
+    axes.errorbar(
+        shown["ratio"], places[finite], xerr=reach, fmt="o", color=palette.BLUE, markersize=4, capsize=3
+    )
+    names = [
+        plain(name) + ("" if ok else " (infinite)")
+        for name, ok in zip(summary["policy"], finite, strict=True)
+    ]
+    axes.set_yticks(places, names)
+    axes.set_ylim(len(summary) - 0.5, -0.5)
+    if len(shown) and shown["ratio"].max() > 20 * shown["ratio"].min():
+        axes.set_xscale("log")
+    axes.set_xlabel("mean cost / OPT, with its 95% interval")
+    return figure
+
+
+def to_png(figure: Figure, dpi: int = 130) -> bytes:
+    """The figure as a PNG."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def save_figure(path: PathLike, figure: Figure, *, overwrite: bool = False) -> None:
+    """Write a figure atomically, in the format that the path's ending names."""
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        figure.savefig(scratch, dpi=130)

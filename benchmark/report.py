@@ -1,0 +1,75 @@
+"""Self-contained HTML reports, and the tables that go with them."""
+
+import base64
+import json
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from matchgym.benchmark.figures import to_png
+from matchgym.benchmark.results import read_settings
+from matchgym.benchmark.tables import is_numeric, to_latex, write_csv
+from matchgym.core.files import write_text
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .3rem .8rem; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd }
+th { border-bottom: 2px solid #555 }
+.figure { text-align: right; white-space: nowrap }
+figure { margin: 1rem 0 } img { max-width: 100% } figcaption { color: #555 }
+pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 13px }
+"""
+
+
+class Report:
+    """Collects a page from top to bottom. All text is escaped, and pictures are embedded."""
+
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._parts = [f"<h1>{self._title}</h1>"]
+
+    def heading(self, text: str) -> None:
+        """Start a section."""
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraph(self, text: str) -> None:
+        """Add plain text."""
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def table(self, cells: pd.DataFrame) -> None:
+        """Add a table of text cells."""
+        classes = [' class="figure"' if is_numeric(cells[name]) else "" for name in cells]
+        self._parts.append("<table>")
+        for tag, row in [
+            ("th", tuple(cells.columns)),
+            *(("td", row) for row in cells.itertuples(index=False)),
+        ]:
+            line = (
+                f"<{tag}{kind}>{escape(str(cell))}</{tag}>" for kind, cell in zip(classes, row, strict=True)
+            )
+            self._parts.append(f"<tr>{''.join(line)}</tr>")
+        self._parts.append("</table>")
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        """Add a picture."""
+        data, text = base64.b64encode(to_png(figure)).decode(), escape(caption)
+        image = f'<img alt="{text}" src="data:image/png;base64,{data}">'
+        self._parts.append(f"<figure>{image}<figcaption>{text}</figcaption></figure>")
+
+    def write(self, folder: Path) -> None:
+        """Write `report.html`, closing with the folder's settings and versions."""
+        settings = escape(json.dumps(read_settings(folder), indent=2, ensure_ascii=False))
+        closing = f"<details><summary>Settings and versions</summary><pre>{settings}</pre></details>"
+        head = f'<meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
+        body = "\n".join([*self._parts, closing])
+        page = f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+        write_text(folder / "report.html", page, overwrite=True)
+
+
+def write_tables(folder: Path, figures: pd.DataFrame, cells: pd.DataFrame) -> None:
+    """Write `summary.csv` with the figures in full, and `summary.tex` with the text cells."""
+    write_csv(folder / "summary.csv", figures, overwrite=True)
+    write_text(folder / "summary.tex", to_latex(cells), overwrite=True)

@@ -1,0 +1,113 @@
+"""Users' own grids of settings."""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from matchgym.benchmark.chunks import Chunk
+from matchgym.benchmark.describe import label, with_files_read
+from matchgym.benchmark.episodes import make_env
+from matchgym.benchmark.evaluation import first_episodes, split
+from matchgym.benchmark.policies import Policies, resolve_policies
+from matchgym.benchmark.progress import progress_bar
+from matchgym.benchmark.results import load_results, run_resumably
+from matchgym.benchmark.workers import check_workers, run_chunks
+from matchgym.core.errors import InputError, whole_number
+from matchgym.core.files import PathLike
+from matchgym.core.policy import policy_rng
+from matchgym.envs.catalogue import env_id
+
+MAX_VARIANTS = 100_000
+# A chunk is the most that an interruption loses. Its size must not depend on the workers.
+_RUNS_A_CHUNK, _EPISODES_A_CHUNK = 2_000, 25
+
+
+def _axes(grid: Mapping[str, Iterable[Any]], arguments: Mapping[str, Any]) -> dict[str, list[Any]]:
+    axes = {}
+    for name, given in grid.items():
+        if name in arguments:
+            raise InputError(f"{name} is both in the grid and fixed; give it once")
+        listed = isinstance(given, Iterable) and not isinstance(given, str)
+        values = list(itertools.islice(given, MAX_VARIANTS + 1)) if listed else []
+        if not values or len(set(map(label, values))) < len(values):
+            raise InputError(f"the grid's {name} is {given!r}; give a list of distinct values")
+        axes[name] = values
+    if math.prod(map(len, axes.values())) > MAX_VARIANTS:
+        raise InputError(f"the grid has more than {MAX_VARIANTS:,} points; split it into several sweeps")
+    return axes
+
+
+def sweep(
+    env: str,
+    policies: Policies,
+    grid: Mapping[str, Iterable[Any]],
+    episodes: int = 100,
+    seed: int = 0,
+    *,
+    draws: int = 1,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    progress: bool = False,
+    command: str | None = None,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """`evaluate` at every point of a grid of environment arguments, such as `{"separation": [1, 5]}`.
+
+    The results do not depend on the number of workers.
+
+    Args:
+        draws: how often each episode is played, with fresh noise for the oracle and the policy.
+        out: a folder in which finished chunks are saved. Calling again with it resumes; a folder that
+            holds other settings is refused.
+        jobs: the number of joblib processes, or −1 for one a core.
+        cluster: the address of a Dask scheduler, instead of `jobs`.
+        command: a note for `settings.json` on how the sweep was started.
+
+    Returns:
+        The columns of `evaluate`, one for each name in the grid, and `draw` if there are several.
+    """
+    check_workers(jobs, cluster)
+    axes, resolved, arguments = _axes(grid, arguments), resolve_policies(policies), with_files_read(arguments)
+    variants = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    draws = whole_number("draws", draws, 1, 100_000)
+    whole = Chunk(env_id(env), arguments, *first_episodes(episodes, seed), variants, draws)
+    for name, values in axes.items():  # Find mistakes before the folder is claimed.
+        for value in values:
+            probe = make_env(env, **arguments, **{**variants[0], name: value})
+            probe.reset(seed=seed)
+            for policy in resolved.values():
+                copy.deepcopy(policy).reset(probe.setting, policy_rng(seed))
+    runs_an_episode = len(variants) * draws * len(resolved)
+    chunks = split(whole, min(max(_RUNS_A_CHUNK // runs_an_episode, 1), _EPISODES_A_CHUNK))
+    if out is not None:
+        data = {
+            name: [with_files_read({name: value})[name] for value in values] for name, values in axes.items()
+        }
+        settings = {"env": whole.env, "arguments": arguments, "grid": data, "policies": resolved}
+        settings |= {"episodes": episodes, "seed": seed, "draws": draws}
+        run_resumably(
+            Path(out),
+            "sweep",
+            settings,
+            chunks,
+            resolved,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+            command=command,
+        )
+        return load_results(out)
+    tables = {}
+    with progress_bar("episodes", whole.size(), progress) as advance:
+        for number, table in run_chunks(dict(enumerate(chunks)), resolved, jobs, cluster):
+            tables[number] = table
+            advance(chunks[number].size())
+    runs = pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
+    runs.attrs["grid"] = list(axes)
+    return runs

@@ -1,0 +1,98 @@
+"""Tables for people and for their papers: text cells, JSON, CSV and LaTeX."""
+
+import json
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from matchgym.core.files import PathLike, write_text
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
+_LATEX |= {sign: f"${sign}$" for sign in "<>|"} | {"−": "$-$", "–": "--"}
+_LATEX |= {
+    sign: f"$\\{name}$"
+    for sign, name in zip(
+        "±∞≤≥·×ηγρ", ["pm", "infty", "le", "ge", "cdot", "times", "eta", "gamma", "rho"], strict=True
+    )
+}
+
+
+def number(value: float, decimals: int = 3) -> str:
+    """A figure for a table: "–" if there is none, and with an exponent if it is huge or would round to 0."""
+    if pd.isna(value):
+        return "–"
+    if math.isinf(value):
+        return "∞"
+    return f"{value:.{decimals}f}" if value == 0 or 10.0**-decimals <= abs(value) < 1e6 else f"{value:.2e}"
+
+
+def with_interval(mean: float, high: float) -> str:
+    """A mean and the half-width of its interval, as in "1.224 ± 0.012"."""
+    shown = [number(round(value, 3)) for value in (mean, high - mean) if math.isfinite(value)]
+    return " ± ".join(shown) if math.isfinite(mean) else number(mean)
+
+
+def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """What `summarize` returned, as text. Counts of invalid actions and infinite ratios show if there are any."""
+    keys = summary.columns[: list(summary.columns).index("policy")]
+    cells = pd.DataFrame({key: [_grid_value(value) for value in summary[key]] for key in keys})
+    cells["policy"] = list(summary["policy"])
+    cells["ratio (95%)"] = list(map(with_interval, summary["ratio"], summary["ratio_high"]))
+    cells["above the best"] = list(map(with_interval, summary["difference"], summary["difference_high"]))
+    cells["worst"] = list(map(number, summary["ratio_max"]))
+    cells["queries"] = [number(value, 1) for value in summary["queries"]]
+    for title, name in (("η", "prediction_error"), ("invalid actions", "invalid_actions")):
+        if summary[name].any():
+            cells[title] = [number(value, 2) for value in summary[name]]
+    if summary["infinite_ratios"].any():
+        cells["infinite ratios"] = list(map(str, summary["infinite_ratios"]))
+    return cells
+
+
+def _grid_value(value: Any) -> str:
+    if pd.isna(value):
+        return "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def to_json(table: pd.DataFrame) -> str:
+    """The rows as one strict JSON list. JSON has no infinity or NaN, so those become null."""
+    rows = [
+        {
+            key: None if pd.isna(value) or value in (math.inf, -math.inf) else value
+            for key, value in row.items()
+        }
+        for row in table.to_dict("records")
+    ]
+    return json.dumps(rows, indent=2, allow_nan=False)
+
+
+def _as_text(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value) else value
+
+
+def write_csv(path: PathLike, table: pd.DataFrame, *, overwrite: bool = False) -> None:
+    """Write a CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.assign(**{name: table[name].map(_as_text) for name in table.select_dtypes(exclude="number")})
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"), overwrite=overwrite)
+
+
+def to_latex(cells: pd.DataFrame) -> str:
+    """Text cells as a LaTeX `tabular`, which needs the booktabs package."""
+
+    def line(row: Any) -> str:
+        escaped = ("".join(_LATEX.get(sign, sign) for sign in " ".join(str(cell).split())) for cell in row)
+        return " & ".join(escaped) + r" \\"
+
+    alignment = "".join("r" if is_numeric(cells[name]) else "l" for name in cells)
+    head = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    body = [line(cells.columns), r"\midrule", *map(line, cells.itertuples(index=False))]
+    return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def is_numeric(column: "pd.Series[str]") -> bool:
+    """Whether a column of text cells holds figures, and so is aligned to the right."""
+    return all(re.fullmatch(r"[-\d.,e+±∞– ]*|none", str(cell)) for cell in column)

@@ -1,0 +1,76 @@
+"""Running chunks here, in joblib's processes or on a Dask cluster, with the same results."""
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+
+from matchgym.benchmark.chunks import Chunk, run_chunk
+from matchgym.core.errors import InputError, WorkerLost, whole_number
+from matchgym.core.policy import Policy
+
+
+def check_workers(jobs: int, cluster: str | None = None) -> None:
+    """Refuse a number of jobs that makes no sense. −1 means one for each core."""
+    if jobs != -1:
+        whole_number("jobs", jobs, 1)
+    if jobs != 1 and cluster is not None:
+        raise InputError("a cluster has its own workers; give jobs or cluster, not both")
+
+
+def _pickled(content: object) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(content))
+    except Exception as error:
+        raise InputError(
+            f"a policy or an oracle cannot be copied for the workers ({error}); "
+            "make it picklable, or use evaluate with jobs=1"
+        ) from error
+
+
+def _work(number: int, chunk: bytes, policies: bytes) -> tuple[int, pd.DataFrame]:
+    # Each chunk gets fresh copies, so what a policy remembers cannot depend on who ran which chunk.
+    return number, run_chunk(cloudpickle.loads(chunk), cloudpickle.loads(policies))
+
+
+def run_chunks(
+    chunks: Mapping[int, Chunk], policies: Mapping[str, Policy], jobs: int = 1, cluster: str | None = None
+) -> Iterator[tuple[int, pd.DataFrame]]:
+    """Yield each chunk's number and results as it finishes."""
+    copies = _pickled(dict(policies))
+    work = ((number, _pickled(chunk), copies) for number, chunk in chunks.items())
+    if cluster is not None:
+        yield from _on_cluster(work, cluster)
+        return
+    import joblib
+
+    try:
+        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
+        yield from parallel(joblib.delayed(_work)(*item) for item in work)
+    except BrokenExecutor as error:
+        raise WorkerLost("a worker process died, perhaps for lack of memory") from error
+
+
+def _on_cluster(work: Iterator[tuple[int, bytes, bytes]], address: str) -> Iterator[tuple[int, pd.DataFrame]]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError('a cluster needs Dask; in the clone, run: pip install ".[cluster]"') from error
+    try:
+        client: Any = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address}; start one, or check the address"
+        ) from error
+    with client:
+        pending = distributed.as_completed(
+            [client.submit(_work, *item, pure=False) for item in work], loop=client.loop
+        )
+        try:
+            for future in pending:
+                yield future.result()
+                future.release()
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise WorkerLost(f"the cluster lost a chunk ({type(error).__name__})") from error

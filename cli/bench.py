@@ -1,0 +1,62 @@
+"""`matchgym bench`."""
+
+from matchgym.cli import options
+from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
+from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.core.files import check_out_folder
+
+
+@takes_scenario
+def bench(
+    scenario: Scenario,
+    policy: options.Policy = None,
+    episodes: options.Episodes = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Rank policies on one environment, over paired episodes."""
+    if out is not None:
+        check_out_folder(out, overwrite=overwrite)
+    from matchgym.benchmark.describe import describe
+    from matchgym.benchmark.episodes import make_env
+    from matchgym.benchmark.evaluation import evaluate, first_episodes
+    from matchgym.benchmark.policies import default_policies, resolve_policies
+    from matchgym.benchmark.summary import summarize
+    from matchgym.benchmark.tables import summary_cells
+
+    with quiet_stdout():
+        env, arguments = scenario.build()
+        own = len(arguments.get("instances", ()))
+        episodes = (own or 100) if episodes is None else episodes
+        first_episodes(episodes, seed)
+        if own and episodes > own:
+            note(f"The {own} instances repeat, so the intervals describe these instances and no others.")
+        probe = make_env(env, **arguments)
+        probe.reset(seed=seed)
+        if not policy:
+            policy, reasons = default_policies(probe.setting)
+            for reason in reasons:
+                note(f"Left out: {reason}.")
+        policies = resolve_policies(policy)
+        settings = {
+            "env": env,
+            "arguments": arguments,
+            "policies": policies,
+            "episodes": episodes,
+            "seed": seed,
+        }
+        settings = describe(settings, 12) if out else {}  # Before the policies have any state.
+        runs = evaluate(env, policies, episodes, seed, jobs=jobs, progress=True, **arguments)
+    summary = summarize(runs)
+    oracle = [f"{name} {value}" for name in ("noise", "oracle") if (value := getattr(scenario, name))]
+    facts = [short_name(env), f"n = {probe.n}", str(probe.task.terms.rule), *oracle]
+    title = f"{', '.join(facts)}: cost / OPT over {episodes:,} paired episode{'s' * (episodes > 1)} from seed {seed}"
+    print_rows(title, summary, summary_cells(summary), as_json)
+    if out is not None:
+        from matchgym.benchmark.bench_report import save_bench
+
+        save_bench(out, title, runs, summary, settings, command_line())
+        note(f"Wrote {out / 'report.html'}, with the episodes and tables beside it.")

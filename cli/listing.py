@@ -1,0 +1,29 @@
+"""`matchgym list`."""
+
+from matchgym.cli import options
+from matchgym.cli.output import print_rows, print_table
+from matchgym.envs.catalogue import ADVERSARIES, ENVIRONMENTS, env_id
+
+
+def list_all(as_json: options.Json = False) -> None:
+    """Show the environments, adversaries and policies."""
+    import pandas as pd
+
+    from matchgym.baselines.registry import BASELINES
+
+    environments = pd.DataFrame(
+        {"kind": "adversary" if name in ADVERSARIES else "environment", "name": name, "id": env_id(name)}
+        | {"about": entry.about}
+        for name, entry in ENVIRONMENTS.items()
+    )
+    policies = pd.DataFrame(
+        {"kind": "policy", "name": name, "about": baseline.about, "from": baseline.origin}
+        for name, baseline in BASELINES.items()
+    )
+    if as_json:
+        rows = pd.concat([environments, policies])
+        print_rows("", rows, rows, as_json)
+        return
+    print_table("Environments, for --env", environments[["name", "kind", "about"]])
+    print_table("\nPolicies, for --policy", policies.drop(columns="kind"))
+    print('\nPolicies compose: --policy "combine(parsimonious(robust), greedy, unit=1)"')

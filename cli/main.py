@@ -1,0 +1,66 @@
+"""The `matchgym` command. Commands import what they need when they run, so that help is instant."""
+
+import io
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+import matchgym
+from matchgym.cli import bench, data, listing, sweep
+from matchgym.cli.output import note
+from matchgym.core.errors import InputError, WorkerLost
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("bench")(bench.bench)
+app.command("sweep")(sweep.sweep)
+app.command("list")(listing.list_all)
+app.add_typer(data.app, name="data")
+
+_RESUME = "a sweep, paper or training run resumes when the same command is run again"
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Online metric matching with costly predictions. Start with `matchgym bench`."""
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"matchgym {matchgym.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    note(f"error: {' '.join(message.split())}")
+    sys.exit(status)
+
+
+def main() -> None:
+    """Run the command line. A user's mistake gets one line and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Legacy code pages lack some mathematical signs.
+    try:
+        status = app(prog_name="matchgym", standalone_mode=False)
+    except InputError as error:
+        _fail(str(error), 2)
+    except typer.TyperException as error:
+        if not error.format_message():  # It has shown a group's help instead.
+            sys.exit(error.exit_code)
+        _fail(f"{error.format_message()} See --help.", 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (OSError, WorkerLost) as error:
+        _fail(f"{error}; once that is mended, {_RESUME}", 1)
+    except (typer.Abort, KeyboardInterrupt):
+        status = 130
+    if status == 130:
+        note(f"Interrupted; with --out, {_RESUME}.")
+    sys.exit(status or 0)

@@ -1,0 +1,78 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+_ENV, _QUERIES = "Environment", "Queries"
+
+Env = Annotated[
+    str | None,
+    Option(
+        "--env",
+        metavar="NAME",
+        help="An environment from `matchgym list`. Default: Plane, or Taxi with --trips, Custom with --instances.",
+        rich_help_panel=_ENV,
+    ),
+]
+N = Annotated[
+    int | None,
+    Option("--n", help="Servers and requests; 100 by default, at most 10,000.", rich_help_panel=_ENV),
+]
+Instances = Annotated[
+    list[Path] | None,
+    Option(
+        "--instances", metavar="PATH", help="Instance files (JSON or CSV), or a folder.", rich_help_panel=_ENV
+    ),
+]
+Optimum = Annotated[
+    str | None,
+    Option("--optimum", metavar="canonical|scipy", help="Which optimum is predicted.", rich_help_panel=_ENV),
+]
+Lies = Annotated[
+    int | None, Option("--lies", help="For the separation stars: false answers.", rich_help_panel=_ENV)
+]
+Separation = Annotated[
+    int | None,
+    Option("--separation", metavar="K", help="Queries in rounds K, 2K, ...", rich_help_panel=_QUERIES),
+]
+Budget = Annotated[
+    int | None,
+    Option("--budget", metavar="B", help="At most B queries; 0 is none.", rich_help_panel=_QUERIES),
+]
+Cooldown = Annotated[
+    int | None,
+    Option("--cooldown", metavar="K", help="Queries at least K rounds apart.", rich_help_panel=_QUERIES),
+]
+Noise = Annotated[
+    float | None, Option("--noise", help="The noisy oracle's radius; 0 is perfect.", rich_help_panel=_QUERIES)
+]
+Oracle = Annotated[
+    str | None,
+    Option("--oracle", help="forecast, module:object or file.py:object.", rich_help_panel=_QUERIES),
+]
+History = Annotated[
+    list[Path] | None,
+    Option(
+        "--history",
+        metavar="FILE",
+        help="Trips of other days (or past instances), for the forecast oracle and the planner.",
+        rich_help_panel=_QUERIES,
+    ),
+]
+Policy = Annotated[
+    list[str] | None,
+    Option(
+        "--policy",
+        help="A name from `matchgym list`, module:object, file.py:object, or a saved model (.npz, or .zip, "
+        "which runs code when it is loaded). Repeatable.",
+    ),
+]
+Episodes = Annotated[int | None, Option("--episodes", help="Episodes for each policy; 100 by default.")]
+Seed = Annotated[int, Option("--seed", help="Episode i has the seed SEED + i.")]
+Jobs = Annotated[int, Option("--jobs", help="Processes; -1 is one for each core.")]
+Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="A folder for the results and a report.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
+Json = Annotated[bool, Option("--json", help="Print the rows as one JSON list, and nothing else.")]

@@ -1,0 +1,105 @@
+"""The options that choose an environment, declared once for every command that takes them."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
+from typing import Any
+
+from matchgym.cli import options, trip_options
+from matchgym.cli.output import note
+from matchgym.core.errors import InputError
+from matchgym.envs.catalogue import ADVERSARIES, env_id
+
+DEFAULT_SEPARATION = 10
+_RULE = {"separation", "budget", "cooldown"}
+
+
+@dataclass
+class Scenario:
+    """An environment and its arguments, as typed."""
+
+    env: options.Env = None
+    n: options.N = None
+    instances: options.Instances = None
+    optimum: options.Optimum = None
+    lies: options.Lies = None
+    separation: options.Separation = None
+    budget: options.Budget = None
+    cooldown: options.Cooldown = None
+    noise: options.Noise = None
+    oracle: options.Oracle = None
+    history: options.History = None
+    trips: trip_options.Trips = None
+    date: trip_options.Date = None
+    columns: trip_options.Columns = None
+    date_order: trip_options.DateOrder = None
+    encoding: trip_options.Encoding = None
+
+    def build(self, varied: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
+        """The id and the arguments, with files read. `varied` names the arguments that a grid supplies."""
+        from matchgym.benchmark.policies import load_object
+        from matchgym.envs.supplied import as_instances
+
+        identifier = env_id(self.env or ("Taxi" if self.trips else "Custom" if self.instances else "Plane"))
+        name = short_name(identifier)
+        for option, home in (("trips", "Taxi"), ("instances", "Custom")):
+            if getattr(self, option) and name != home:
+                raise InputError(f"--{option} is for {home}, not {name}; use --env {home}, or leave it out")
+        plain = ("n", "optimum", "lies", "separation", "budget", "cooldown", "noise", "oracle")
+        arguments = {key: getattr(self, key) for key in plain if getattr(self, key) is not None}
+        if self.oracle and (":" in self.oracle or self.oracle.endswith(".py")):
+            oracle = load_object(self.oracle)
+            arguments["oracle"] = oracle() if isinstance(oracle, type) else oracle
+        reading = self.columns, self.date_order, self.encoding
+        if self.trips:
+            arguments["trips"] = trip_options.read_trips(self.trips, self.date, *reading)
+        elif self.date or any(reading):
+            raise InputError("--date, --columns, --date-order and --encoding are for trips; add --trips FILE")
+        if self.instances:
+            arguments["instances"] = as_instances(self.instances)
+        if self.history:
+            past = (
+                trip_options.read_trips(self.history, None, *reading)
+                if name == "Taxi"
+                else as_instances(self.history)
+            )
+            arguments["history"] = past
+        if name not in ADVERSARIES and not _RULE & {*arguments, *varied}:
+            arguments |= _default_rule(arguments.get("instances", ()))
+        return identifier, arguments
+
+
+def _default_rule(instances: Any) -> dict[str, int]:
+    recorded = {instance.rule for instance in instances}
+    if len(recorded) > 1:
+        raise InputError(
+            "the instances were recorded under different query rules; give one, or run them apart"
+        )
+    if recorded and (rule := recorded.pop()) is not None:
+        note(f"No query rule was given, so using the one that the instances were recorded under: {rule}.")
+        return dict(rule.given())
+    note(
+        f"No query rule was given, so using separation {DEFAULT_SEPARATION}; --budget 0 turns the oracle off."
+    )
+    return {"separation": DEFAULT_SEPARATION}
+
+
+def short_name(identifier: str) -> str:
+    """ "Plane" for "matchgym/Plane-v0"."""
+    return identifier.rpartition("/")[2].rpartition("-v")[0]
+
+
+def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Scenario` in place of the command's first parameter."""
+    own = list(inspect.signature(command).parameters.values())[1:]
+    shared = inspect.signature(Scenario).parameters.values()
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        command(Scenario(**{field.name: given.pop(field.name) for field in fields(Scenario)}), **given)
+
+    parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*own, *shared)]
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded

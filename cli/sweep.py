@@ -1,0 +1,92 @@
+"""`matchgym sweep`."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from matchgym.cli import options
+from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
+from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.core.errors import InputError
+
+Grid = Annotated[
+    list[str],
+    typer.Option(
+        "--grid",
+        metavar="NAME=VALUES",
+        help="An argument of the environment and its values: separation=1..20 or noise=0,0.1. Repeatable.",
+    ),
+]
+Draws = Annotated[int, typer.Option("--draws", help="Plays of each episode, with fresh noise each time.")]
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return None if text.lower() == "none" else text
+
+
+def _parse_grid(entries: list[str]) -> dict[str, Any]:
+    grid: dict[str, Any] = {}
+    for entry in entries:
+        name, _, values = (part.strip() for part in entry.partition("="))
+        name = name.replace("-", "_")
+        if not values or name in grid:
+            raise InputError(
+                f"cannot read --grid {entry}; give each name once, as in --grid separation=1,2,5"
+            )
+        if span := re.fullmatch(r"(\d+)\.\.(\d+)", values):
+            grid[name] = range(int(span[1]), int(span[2]) + 1)
+        else:
+            grid[name] = [_value(value.strip()) for value in values.split(",")]
+    return grid
+
+
+@takes_scenario
+def sweep(
+    scenario: Scenario,
+    grid: Grid,
+    policy: options.Policy = None,
+    episodes: options.Episodes = None,
+    draws: Draws = 1,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Benchmark policies over a grid of settings. With --out, the same command resumes."""
+    from matchgym.benchmark import sweeps
+    from matchgym.benchmark.summary import summarize
+    from matchgym.benchmark.tables import summary_cells
+
+    axes = _parse_grid(grid)
+    with quiet_stdout():
+        env, arguments = scenario.build(varied=axes)
+        episodes = (len(arguments.get("instances", ())) or 100) if episodes is None else episodes
+        runs = sweeps.sweep(
+            env,
+            policy or ["greedy", "permutation", "parsimonious"],
+            axes,
+            episodes,
+            seed,
+            draws=draws,
+            out=out,
+            jobs=jobs,
+            cluster=cluster,
+            progress=True,
+            command=command_line(),
+            **arguments,
+        )
+    summary = summarize(runs)
+    title = f"{short_name(env)} over {' and '.join(axes)}: cost / OPT over {episodes:,} paired episodes"
+    print_rows(title, summary, summary_cells(summary), as_json)
+    if out is not None:
+        from matchgym.benchmark.bench_report import save_sweep_report
+
+        save_sweep_report(out, title, summary, list(axes))
+        note(f"Wrote {out / 'report.html'}, with the episodes and tables beside it.")
