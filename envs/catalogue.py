@@ -23,7 +23,19 @@ WORKLOADS = {
     "Tree": Entry("matchgym.envs.generated:Tree", "the leaves of a random 2-HST"),
     "Custom": Entry("matchgym.envs.supplied:Custom", "your own instances"),
 }
-ADVERSARIES: dict[str, Entry] = {}
+ADVERSARIES = {
+    "StarBudget": Entry("matchgym.adversaries.adaptive:StarBudget", "chases a policy that has B queries"),
+    "StarSeparation": Entry(
+        "matchgym.adversaries.adaptive:StarSeparation", "chases a policy until its first honest answer"
+    ),
+    "StarRandomBudget": Entry(
+        "matchgym.adversaries.randomised:StarRandomBudget", "random leaves, starting over after each query"
+    ),
+    "StarRandomSeparation": Entry(
+        "matchgym.adversaries.randomised:StarRandomSeparation", "random leaves, with the centre after a query"
+    ),
+    "GreedyTrap": Entry("matchgym.adversaries.greedy_trap:GreedyTrap", "a line on which greedy pays 2^n"),
+}
 ENVIRONMENTS = WORKLOADS | ADVERSARIES
 
 

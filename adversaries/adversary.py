@@ -1,0 +1,56 @@
+"""What every adversary has: a default query rule, and a statement of what it provably forces."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym.core.arrays import Ints
+from matchgym.core.rules import QueryRule, granted
+from matchgym.envs.source import Source, Terms
+
+DEFAULT_SEPARATION = 10
+DEFAULT_BUDGET = 9
+
+
+class LowerBound(NamedTuple):
+    """What is proven about cost / OPT against an adversary.
+
+    Attributes:
+        ratio: the bound, or None where none is proven.
+        reason: the theorem, or why there is no bound.
+        on_average: whether it bounds the expected ratio only, so that single episodes may fall below.
+    """
+
+    ratio: float | None
+    reason: str
+    on_average: bool = False
+
+
+class Adversary(Source):
+    """A request source built to be hard."""
+
+    #: The rule when the user gives none.
+    default_rule = QueryRule(separation=DEFAULT_SEPARATION)
+
+    def accept(self, terms: Terms) -> Terms:
+        return terms if terms.rule.given() else replace(terms, rule=self.default_rule)
+
+    @abstractmethod
+    def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
+        """The bound under a rule that `accept` returned.
+
+        Args:
+            fixed_schedule: whether the policy settles the rounds of its queries before the episode.
+        """
+
+
+def earliest_queries(rule: QueryRule, n: int, start: int = 1) -> Ints:
+    """The rounds from `start` to n − 1 in which a policy queries if it saves up until then and never waits again.
+
+    No policy makes more queries in those rounds, or its j-th sooner. Round n does not count: its
+    answer is every server, and no request follows.
+    """
+    rounds = np.arange(1, n + 1)
+    return rounds[granted(rule.limits(n), (start <= rounds) & (rounds < n))]

@@ -1,0 +1,181 @@
+"""The star of the paper's Appendix D, and the oracle that all four adversaries on it share.
+
+Server i stands on leaf i, and vertex n is the centre. Centre to leaf is 1, leaf to leaf 2. No leaf is
+requested twice, so the optimum gives each requested leaf its own server and each request at the centre
+a *partner* that is never requested.
+"""
+
+from abc import abstractmethod
+from functools import cached_property
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from matchgym.adversaries.adversary import Adversary
+from matchgym.core.arrays import Floats, Mask
+from matchgym.core.errors import MAX_N, InputError, whole_number
+from matchgym.core.instance import Instance
+from matchgym.core.metrics import Geometry
+from matchgym.core.optimum import Optimum
+from matchgym.core.streams import below, draw_key, open_stream
+from matchgym.envs.source import Episode, Extent, Terms
+
+_MATRICES: WeakValueDictionary[int, Floats] = WeakValueDictionary()
+
+
+def _between_leaves(count: int) -> Floats:
+    distances = np.full((count, count), 2.0)
+    np.fill_diagonal(distances, 0.0)
+    return distances
+
+
+def star_matrix(n: int) -> Floats:
+    """The distances between the n + 1 vertices. All episodes that need them at one time share one copy."""
+    matrix = _MATRICES.get(n)
+    if matrix is None:
+        matrix = _MATRICES[n] = _between_leaves(n + 1)
+        matrix[n, :n] = matrix[:n, n] = 1.0
+        matrix.flags.writeable = False
+    return matrix
+
+
+class Leaves(Geometry):
+    """The star's servers. Their n × n table is built only for a policy that reads it."""
+
+    def __init__(self, n: int) -> None:
+        self.metric, self.n, self.points = "matrix", n, None
+
+    @cached_property
+    def distances(self) -> Floats:
+        return _between_leaves(self.n)
+
+
+class StarEpisode(Episode):
+    """Plays the requests that its `Star` chooses, and answers queries.
+
+    A leaf is *open* until it is requested or named. While the latest request at the centre has no
+    partner, an honest answer *names* an open leaf for it; a lie shows one and leaves it open. Leaves
+    are drawn in a secret random order, so their indices tell nothing.
+
+    Attributes:
+        requests: the vertex of each request so far.
+        named: the partners of the requests at the centre, in order.
+        lied: the rounds whose answer showed a decoy.
+    """
+
+    def __init__(self, star: "Star", terms: Terms, rng: np.random.Generator, draw: int) -> None:
+        super().__init__(terms)
+        self.star = star
+        self.centre = n = star.n
+        self.requests: list[int] = []
+        self.named: list[int] = []
+        self.lied: list[int] = []
+        self.open = np.ones(n, np.bool_)
+        self._key, self._draw = draw_key(rng), draw
+        self._order = rng.permutation(n)
+        self._passed = self._centres = 0
+        self._optimum: Optimum | None = None
+        self._request(star.request(self, 1, None))
+
+    @property
+    def needs_partner(self) -> bool:
+        """Whether the latest request at the centre has yet to be given its partner."""
+        return self._centres > len(self.named)
+
+    def random_leaf(self) -> int:
+        """An open leaf, uniform given all that the policy has seen."""
+        while not self.open[self._order[self._passed]]:
+            self._passed += 1
+        return int(self._order[self._passed])
+
+    def _last_leaf(self) -> int:
+        # From the far end of the order, so that naming it does not change which leaves come next.
+        return int(self._order[self.open[self._order]][-1])
+
+    def _request(self, vertex: int) -> None:
+        self.requests.append(vertex)
+        if vertex == self.centre:
+            self._centres += 1
+        else:
+            self.open[vertex] = False
+
+    def geometry(self) -> Geometry:
+        return Leaves(self.star.n)
+
+    def row(self, round_: int) -> Floats:
+        vertex = self.requests[round_ - 1]
+        if vertex == self.centre:
+            return np.ones(self.star.n)
+        row = np.full(self.star.n, 2.0)
+        row[vertex] = 0.0
+        return row
+
+    def predict(self, round_: int) -> Mask:
+        answer = (~self.open).view(np.int8)
+        if not self.needs_partner:
+            return answer
+        if len(self.lied) < self.star.lies and round_ < self.star.n:
+            # The decoy has a stream of its own: drawn from the secret order, it would give that away.
+            leaves = np.flatnonzero(self.open)
+            shown = int(leaves[below(open_stream(self._key, self._draw, round_), len(leaves))])
+            self.lied.append(round_)
+        else:
+            shown = self._last_leaf()
+            self.named.append(shown)
+            self.open[shown] = False
+        answer[shown] = 1
+        return answer
+
+    def served(self, round_: int, server: int) -> None:
+        if round_ < self.star.n:
+            self._request(self.star.request(self, round_ + 1, server))
+
+    def optimum(self) -> Optimum:
+        if self._optimum is None:
+            n = self.star.n
+            if len(self.requests) < n:
+                raise InputError("an adversary has no optimum before its last request; play the episode out")
+            requests = np.array(self.requests, np.int64)
+            matching = requests.copy()
+            matching[requests == self.centre] = [*self.named, *np.flatnonzero(self.open)]
+            instance = Instance("matrix", np.arange(n), requests, star_matrix(n))
+            self._optimum = Optimum(instance.recorded(matching))
+            self._optimum.release()
+        return self._optimum
+
+
+class Star(Adversary):
+    """An adversary on the star with n leaves. It is also the oracle, and S* is its own matching."""
+
+    #: How many answers may show a decoy.
+    lies = 0
+
+    def __init__(self, n: int = 100) -> None:
+        self.n = whole_number("n", n, 1, MAX_N)
+        self.extent = Extent(2.0)
+
+    @abstractmethod
+    def request(self, episode: StarEpisode, round_: int, taken: int | None) -> int:
+        """The vertex to request in this round. The policy has just taken the server `taken`, unless it is round 1."""
+
+    def accept(self, terms: Terms) -> Terms:
+        name = type(self).__name__
+        if terms.noise or terms.oracle is not None:
+            raise InputError(
+                f"{name} is its own oracle, so {'noise' if terms.noise else 'oracle'} does not apply; "
+                "leave it out (for false answers, give lies to StarSeparation or StarRandomSeparation)"
+            )
+        if terms.optimum != "canonical":
+            raise InputError(f"{name} predicts its own matching, so optimum does not apply; leave it out")
+        return super().accept(terms)
+
+    def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> StarEpisode:
+        return StarEpisode(self, terms, rng, draw)
+
+
+class LyingStar(Star):
+    """A star that answers up to `lies` queries with a decoy. Each has an error of 0 or 2."""
+
+    def __init__(self, n: int = 100, lies: int = 0) -> None:
+        super().__init__(n)
+        self.lies = whole_number("lies", lies, 0, MAX_N)
