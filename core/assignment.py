@@ -64,9 +64,9 @@ def augment(cost: Floats, rows: Ints, new: int, gamma: float, fewest_edges: bool
     u[new] = 0.0
     row, reached, edges, count = new, 0.0, 0, 0
     while True:
-        costs, offset, mark, least = cost[rows[row]], reached - u[row], edges + count, _LAST
+        costs, dual, mark, least = cost[rows[row]], u[row], edges + count, _LAST
         for j in range(columns):
-            through = max(offset + gamma * costs[j] - price[j], reached)
+            through = max(reached + gamma * costs[j] - dual - price[j], reached)
             known, known_label = length[j], label[j]
             better = (through < known) | ((through == known) & (mark < known_label))
             shorter = through if better else known
