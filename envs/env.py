@@ -11,6 +11,7 @@ from matchgym.core.instance import Instance
 from matchgym.core.setting import Setting
 from matchgym.envs.board import Board
 from matchgym.envs.referee import rule_on
+from matchgym.envs.render import Viewer
 from matchgym.envs.source import Episode, Source
 from matchgym.envs.task import RENDER_MODES, Task
 
@@ -51,6 +52,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         self.action_space = self.task.action_space()
         self.observation_space = self.task.observation_space()
         self.board = Board(self.task, 1)
+        self._viewer = Viewer(self.board)
         self._index = -1
         self._running = False
         self._setting: Setting | None = None
@@ -78,6 +80,8 @@ class MatchingEnv(gym.Env[Observation, int]):
         self._index = self._index + 1 if seed is None else seed
         self.board.seat(0, self.task.begin(self.np_random, self._index, options))
         self._running, self._setting = True, None
+        if self.render_mode == "human":
+            self.render()
         return self.board.observe(0), {}
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -100,6 +104,8 @@ class MatchingEnv(gym.Env[Observation, int]):
             paid = distances.item(ruling)
             board.costs[0] += paid
             self._running = not board.move_on(0, ruling)
+        if self.render_mode == "human":
+            self.render()
         return (
             board.observe(0),
             0.0 - paid,
@@ -117,6 +123,14 @@ class MatchingEnv(gym.Env[Observation, int]):
         raise InputError(
             f"action {action!r} is outside the action space; give a whole number from 0 to {self.n}"
         )
+
+    def render(self) -> Any:
+        """The episode so far: a 640 × 640 image for "rgb_array", text for "ansi", a window for "human"."""
+        return self._viewer.render(self.render_mode, self.metadata["render_fps"])[0]
+
+    def close(self) -> None:
+        """Close the window, if there is one, and free the figure."""
+        self._viewer.close()
 
     def action_masks(self) -> Bools:
         """Which actions are legal now."""

@@ -17,6 +17,7 @@ from matchgym.envs.board import Board
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
 from matchgym.envs.referee import ROUND, rule_on_all, show_requests
+from matchgym.envs.render import Viewer
 from matchgym.envs.source import Source
 from matchgym.envs.task import Task
 
@@ -52,6 +53,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
         self.action_space = batch_space(self.single_action_space, size)
         self.observation_space = batch_space(self.single_observation_space, size)
         self.board = Board(self.task, size)
+        self._viewer = Viewer(self.board)
         self._rngs = [seeding.np_random()[0] for _ in range(size)]
         self._indices = [-1] * size
         self._ended = np.zeros(size, bool)
@@ -79,6 +81,8 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
             )
         for i in np.flatnonzero(chosen).tolist():
             self._begin(i, seeds[i], options)
+        if self.render_mode == "human" and len(self.board.episodes) == self.num_envs:
+            self.render()
         return self.board.observe(slice(None)), {}
 
     def _begin(self, i: int, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
@@ -128,6 +132,8 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
         for i in np.flatnonzero(self._ended).tolist():
             self._begin(i)
         infos = self._finish(terminated) if terminated.any() else {}
+        if self.render_mode == "human":
+            self.render()
         return board.observe(slice(None)), rewards, terminated, np.zeros(self.num_envs, bool), infos
 
     def _checked(self, given: Any) -> Ints:
@@ -178,6 +184,14 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
             "final_info": infos,
             "_final_info": terminated.copy(),
         }
+
+    def render(self) -> tuple[Any, ...]:
+        """A frame for each environment. The window of "human" shows the first two."""
+        return self._viewer.render(self.render_mode, self.metadata["render_fps"])
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if there is one, and free the figures."""
+        self._viewer.close()
 
     def action_masks(self) -> Bools:
         """Which actions are legal now, a row for each environment."""

@@ -1,0 +1,61 @@
+"""Choosing the layout that suits an episode's servers."""
+
+import numpy as np
+
+from matchgym.core.arrays import Floats
+from matchgym.envs.fixed import FixedEpisode
+from matchgym.envs.render_layout import Globe, Layout, Map, Timeline
+from matchgym.envs.render_tree import Tree
+from matchgym.envs.source import Episode
+
+#: The most servers that fix the map of a bare matrix.
+_LANDMARKS = 200
+
+
+def layout_of(episode: Episode) -> Layout:
+    """The layout for this episode. It reads none of the requests."""
+    geometry = episode.geometry()
+    points = geometry.points
+    if points is None:
+        return _from_distances(geometry.distances)
+    if geometry.is_line:
+        return Timeline("line", points, np.asarray)
+    if points.shape[1] > 2:
+        return _principal_plane(points)
+    if geometry.metric == "haversine":
+        return Globe("map", points, longitude=1)
+    if isinstance(episode, FixedEpisode) and episode.instance.start_time is not None:
+        return Globe("trips", points, longitude=0)
+    return Map("plane", points, np.asarray, ("", ""))
+
+
+def _principal_plane(points: Floats) -> Layout:
+    centre = points.mean(axis=0)
+    directions = np.eye(2, points.shape[1])
+    if len(points) > 1:
+        directions = np.linalg.svd(points - centre, full_matrices=False)[2][:2]
+    return Map(
+        f"{points.shape[1]} coordinates, projected",
+        points,
+        lambda given: np.einsum("pc,dc->pd", given - centre, directions),  # Equal points stay equal.
+        ("first principal axis of the servers", "second principal axis"),
+    )
+
+
+def _from_distances(distances: Floats) -> Layout:
+    """A tree if they form one; else classical scaling, with each point placed by its distances to landmarks."""
+    places, place_of = np.unique((distances == 0).argmax(axis=1), return_inverse=True)
+    if tree := Tree.recognise(distances[np.ix_(places, places)], place_of):
+        return tree
+    landmarks = places[:: -(-len(places) // _LANDMARKS)]
+    squares = distances[np.ix_(landmarks, landmarks)] ** 2
+    means = squares.mean(axis=0)
+    spreads, vectors = np.linalg.eigh((means + means[:, None] - squares - means.mean()) / 2)
+    kept = [-1, -2] if spreads[-2] > 1e-9 * spreads[-1] else [-1]
+    directions = vectors[:, kept] / np.sqrt(spreads[kept])
+
+    def project(rows: Floats) -> Floats:
+        offsets = np.ascontiguousarray(means - rows[:, landmarks] ** 2)
+        return np.einsum("pl,ld->pd", offsets / 2, directions)  # type: ignore[no-any-return]
+
+    return (Map if len(kept) == 2 else Timeline)("matrix, mapped approximately", distances, project)

@@ -1,0 +1,154 @@
+"""Drawing a scene on one pair of Matplotlib axes."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
+
+from matchgym.core import palette
+from matchgym.core.arrays import Floats
+from matchgym.envs.render_layout import Layout, Spot, Timeline
+from matchgym.envs.render_scene import Scene
+
+#: Each kind of mark, from the lowest layer up: its shape, fill, outline and width relative to a server.
+MARKS = {
+    "used server": ("o", "white", palette.GREY, 1.0),
+    "free server": ("o", palette.BLUE, "white", 1.12),
+    "predicted": ("s", "none", palette.GREEN, 1.45),
+    "served request": ("^", palette.VERMILION, "white", 0.9),
+    "request": ("*", palette.ORANGE, palette.BLACK, 1.0),
+}
+_REQUEST_WIDTH = 17.0
+_WIDEST_PILE = 30.0
+
+
+def legend_entries() -> list[Line2D]:
+    """A sample of each mark."""
+    entries = [Line2D([], [], color=palette.VERMILION, label="match")]
+    for name, (shape, fill, outline, width) in MARKS.items():
+        size = 12 if name == "request" else 7 * width
+        entries.append(Line2D([], [], ls="", marker=shape, mfc=fill, mec=outline, ms=size, label=name))
+    return [entries[i] for i in (2, 1, 3, 5, 4, 0)]
+
+
+def piles(spots: Floats) -> tuple[Floats, Any]:
+    """The distinct positions, and how often each occurs."""
+    places, counts = np.unique(spots[:, 0] + 1j * spots[:, 1], return_counts=True)
+    return np.column_stack([places.real, places.imag]), counts
+
+
+class Panel:
+    """Artists that are made once and moved for each scene. The area of a mark is the number at its place."""
+
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+        axes.tick_params(labelsize=8.5, length=2.5, color=palette.GREY)
+        axes.spines[:].set_color(palette.GREY)
+        self._scaffold = LineCollection([], colors=palette.GREY)
+        self._stems = LineCollection([], colors=palette.GREY, alpha=0.4)
+        self._matches = LineCollection([], colors=palette.VERMILION, alpha=0.75, capstyle="round")
+        for lines in (self._scaffold, self._stems, self._matches):
+            axes.add_collection(lines, autolim=False)
+        self._marks = {
+            name: axes.scatter([], [], marker=shape, facecolors=fill, edgecolors=outline)
+            for name, (shape, fill, outline, _) in MARKS.items()
+        }
+        used, *others = self._marks.values()
+        #: The artists that change from scene to scene, in the order in which they are drawn.
+        self.moving: list[Artist] = [self._stems, used, self._matches, *others]
+        self._layout: Layout | None = None
+        self._limits: list[float] = []
+        self._routes: dict[tuple[Spot, int], Floats] = {}
+        self._width = 1.0
+
+    def show(self, scene: Scene) -> bool:
+        """Move the artists. Return whether the background has changed too."""
+        layout, limits = scene.layout, self._limits_for(scene)
+        changed = layout is not self._layout or limits != self._limits
+        if layout is not self._layout:
+            self._prepare(layout)
+        if changed:
+            self._layout, self._limits = layout, limits
+            self.axes.set(xlim=limits[::2], ylim=limits[1::2])
+            self._tick(layout)
+        self._place_marks(scene)
+        self._place_matches(scene)
+        return changed
+
+    def _limits_for(self, scene: Scene) -> list[float]:
+        low, high = scene.layout.window(scene.requests)
+        if scene.layout.aspect is not None:
+            shape = self.axes.bbox.size / (1, scene.layout.aspect)
+            reach = shape * ((high - low) / shape).max() / 2
+            low, high = (low + high) / 2 - reach, (low + high) / 2 + reach
+        return [*low.tolist(), *high.tolist()]
+
+    def _prepare(self, layout: Layout) -> None:
+        self._routes.clear()
+        places = len(piles(layout.servers)[0])
+        in_a_row = bool(layout.scaffold) or isinstance(layout, Timeline)
+        self._width = float(np.clip((64 if in_a_row else 72) / len(layout.servers) ** 0.5, 2.2, 10))
+        self._scaffold.set_segments(layout.scaffold)
+        self._scaffold.set(linewidth=min(0.9, 8 / places**0.5), alpha=0.3 if layout.about == "star" else 0.6)
+        self._stems.set_linewidth(self._width / 12)
+        for name, mark in self._marks.items():
+            thin = name in ("free server", "served request")
+            mark.set_linewidth(0.9 if name == "request" else self._width / (18 if thin else 7))
+        self.axes.axison = layout.axis_names is not None
+        across, up = layout.axis_names or ("", "")
+        self.axes.set_xlabel(across, fontsize=9.5, labelpad=2)
+        self.axes.set_ylabel(up, fontsize=9.5, labelpad=2)
+
+    def _tick(self, layout: Layout) -> None:
+        for axis in (self.axes.xaxis, self.axes.yaxis):
+            axis.set_major_locator(AutoLocator())
+            axis.set_major_formatter(formatter := ScalarFormatter())
+            formatter.set_powerlimits((-3, 5))
+            axis.get_offset_text().set_fontsize(8.5)
+        if isinstance(layout, Timeline):
+            n = len(layout.servers)
+            rounds = np.asarray(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, n))
+            self.axes.set_yticks(sorted({1, *rounds[(rounds >= 1) & (rounds <= n)]}))
+            if layout.knee:
+                low, high = layout.unscaled(np.array(self._limits[::2]))
+                decades = int(np.log10(max(-low, high) / layout.knee)) + 1
+                sizes = layout.knee * 10.0 ** np.arange(0, decades, 1 + decades // 7)
+                ticks = np.array([tick for tick in (*-sizes, 0, *sizes) if low <= tick <= high])
+                ticks = ticks[(np.abs(ticks) != layout.knee) | (decades < 7)]
+                self.axes.set_xticks(layout.scaled(ticks), [f"{tick:g}".replace("-", "−") for tick in ticks])
+
+    def _place_marks(self, scene: Scene) -> None:
+        servers, free = scene.layout.servers, scene.free
+        spots = {
+            # A ring for all of a place's servers, around the disc for those that are still free.
+            "used server": servers[np.isin(servers @ (1, 1j), servers[~free] @ (1, 1j))],
+            "free server": servers[free],
+            "predicted": servers[scene.predicted],
+            "served request": scene.served,
+            "request": scene.waiting,
+        }
+        crowd = piles(servers)[1].max()
+        unit = min(self._width * (1 if crowd == 1 else 0.8), _WIDEST_PILE / crowd**0.5)
+        for name, mark in self._marks.items():
+            places, counts = piles(spots[name])
+            width = _REQUEST_WIDTH if name == "request" else unit * MARKS[name][3]
+            order = np.argsort(-counts, kind="stable")  # Small marks lie on top of large ones.
+            mark.set_offsets(places[order])
+            mark.set_sizes(width**2 * counts[order])
+
+    def _place_matches(self, scene: Scene) -> None:
+        layout = scene.layout
+        ends = layout.servers[scene.choices]
+        pairs = [tuple(pair) for pair in np.hstack([scene.served, ends]).tolist()]
+        server_of, counts = dict(zip(pairs, scene.choices.tolist(), strict=True)), Counter(pairs)
+        keys = [((pair[0], pair[1]), server_of[pair]) for pair in counts]
+        self._routes |= {key: layout.route(*key) for key in keys if key not in self._routes}
+        self._matches.set_segments([self._routes[key] for key in keys])
+        self._matches.set_linewidth([self._width / 5.5 * min(count, 16) ** 0.5 for count in counts.values()])
+        stems = np.stack([ends, np.column_stack([ends[:, 0], scene.served[:, 1]])], axis=1)
+        self._stems.set_segments(list(stems) if isinstance(layout, Timeline) else [])
