@@ -84,6 +84,11 @@ class Trips:
             digest.update(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
         return digest.hexdigest()
 
+    def places(self) -> Floats:
+        """The distinct places of pick-ups and drop-offs, as rows of (longitude, latitude)."""
+        pairs = np.concatenate([self.pickup, self.dropoff]).view(np.complex128)
+        return np.unique(pairs).view(np.float64).reshape(-1, 2)
+
     def __len__(self) -> int:
         return len(self.start)
 

@@ -1,0 +1,37 @@
+"""Telling CSV, JSON and Parquet apart by their content, whatever the file is called."""
+
+import re
+from collections.abc import Callable
+
+from matchgym.core.errors import InputError
+from matchgym.workloads.cells import tidy
+from matchgym.workloads.csv_table import CsvTable
+from matchgym.workloads.json_table import JsonTable
+from matchgym.workloads.parquet_table import MAGIC, ParquetTable
+from matchgym.workloads.sources import HEAD, Source
+from matchgym.workloads.table import Table
+
+_JSON = re.compile(r'(?:\s|(?://|#|```).*\n)*+(\{\s*["}\'/]|\[\s*([\[\]{"/]|$))')
+
+
+def format_of(source: Source) -> str:
+    """One of "parquet", "json" and "csv"."""
+    if source.head().startswith(MAGIC):
+        return "parquet"
+    with source.text() as text:
+        start = tidy(text.read(HEAD))
+    if not start:
+        raise InputError(f"{source} is empty; give a file with data")
+    if start.lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise InputError(f"{source} is a web page or XML; export the data as CSV, JSON or Parquet")
+    return "json" if _JSON.match(start) else "csv"
+
+
+def open_table(source: Source, score: Callable[[list[str]], int]) -> Table:
+    """The table in a file. `score` counts the names in a row that the caller knows, to find a CSV header."""
+    match format_of(source):
+        case "parquet":
+            return ParquetTable(source)
+        case "json":
+            return JsonTable(source)
+    return CsvTable(source, score)

@@ -1,0 +1,96 @@
+"""Parquet files, through a DuckDB that neither installs nor loads anything."""
+
+import glob
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from matchgym.core.errors import InputError
+from matchgym.workloads.sources import Source
+from matchgym.workloads.table import BATCH, Batch
+
+MAGIC = b"PAR1"
+#: Rows fetched by one query. Each query parses the file's footer again, so these are several batches.
+SPAN = 8 * BATCH
+
+_CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "memory_limit": "400MB",
+    "temp_directory": "",
+    "threads": 1,
+}
+_FILE = "read_parquet($path, hive_partitioning = false)"
+_NUMBERS = ("DOUBLE", "FLOAT", "DECIMAL", "INTEGER", "BIGINT", "SMALLINT", "UINTEGER", "UBIGINT")
+_ZONED = "TIMESTAMP WITH TIME ZONE"
+
+
+class ParquetTable:
+    """Numbers and timestamps keep their type; every other column arrives as text."""
+
+    unit = "row"
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.notes: set[str] = set()
+        with self._connect() as (connection, file):
+            described = connection.execute(f"DESCRIBE SELECT * FROM {_FILE}", file).fetchall()
+            (self._rows,) = connection.execute(f"SELECT count(*) FROM {_FILE}", file).fetchone()
+            extras = dict(
+                connection.execute("SELECT key, value FROM parquet_kv_metadata($path)", file).fetchall()
+            )
+        self.names = [column[0] for column in described]
+        self._types = [column[1] for column in described]
+        # Parquet holds zoned times in UTC. pandas notes beside them which zone they were in.
+        self._zones: dict[str, str] = {}
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
+            for column in json.loads(extras[b"pandas"])["columns"]:
+                self._zones[column["name"]] = (column["metadata"] or {}).get("timezone")
+
+    @contextmanager
+    def _connect(self) -> Iterator[tuple[Any, dict[str, Any]]]:
+        import duckdb
+
+        with self.source.unpacked() as path:
+            try:
+                with duckdb.connect(config=_CONFIG) as connection:
+                    connection.execute("SET enable_progress_bar = false")
+                    yield connection, {"path": glob.escape(str(path.absolute()))}
+            except duckdb.Error as error:
+                cause = str(error).splitlines()[0]
+                raise InputError(
+                    f"{self.source} cannot be read as Parquet ({cause}); copy or export it again"
+                ) from error
+
+    def _select(self, position: int, parameters: dict[str, Any]) -> str:
+        """The column is named by its position, so that no text of the user's becomes SQL."""
+        column, kind = f"#{position + 1}", self._types[position]
+        if kind == _ZONED:
+            zone = parameters[f"zone{position}"] = self._zones.get(self.names[position]) or "UTC"
+            self.notes.add(f"times are read on the clock of the zone {zone}")
+            return f"timezone($zone{position}, {column})"
+        if kind.startswith("TIMESTAMP"):
+            return f"{column}::TIMESTAMP"
+        if kind.startswith(_NUMBERS) and not kind.endswith("]"):
+            return f"coalesce({column}::DOUBLE, 'NaN'::DOUBLE)"
+        return f"coalesce({column}::VARCHAR, '')"
+
+    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+        """Only the wanted columns are read from the disk."""
+        with self._connect() as (connection, parameters):
+            columns = ", ".join(f"{self._select(p, parameters)} AS c{i}" for i, p in enumerate(wanted))
+            query = f"SELECT {columns} FROM {_FILE} WHERE file_row_number >= $low AND file_row_number < $high"
+            for low in range(0, self._rows, SPAN):
+                high = min(low + SPAN, self._rows)
+                found = connection.execute(query, {**parameters, "low": low, "high": high}).fetchnumpy()
+                yield Batch(range(low + 1, high + 1), [_filled(values) for values in found.values()])
+
+
+def _filled(values: Any) -> NDArray[Any]:
+    return np.asarray(
+        np.ma.filled(values, np.datetime64("NaT", "us")) if values.dtype.kind == "M" else values
+    )

@@ -1,0 +1,125 @@
+"""Paging through a data set of a Socrata portal, with retries."""
+
+import http.client
+import json
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from matchgym.core.errors import InputError
+
+#: The longest wait before a retry, in seconds, whatever the server asks for.
+LONGEST_WAIT = 60.0
+#: The largest reply, in bytes. A full page takes about a tenth of it.
+MAX_REPLY = 2**25
+
+Record = dict[str, Any]
+
+
+class _Passing(Exception):
+    """A failure that may not happen again. `wait` is the pause that the server asked for."""
+
+    def __init__(self, cause: str, wait: float = 0) -> None:
+        super().__init__(cause)
+        self.wait = wait
+
+
+@dataclass(frozen=True)
+class Portal:
+    """A Socrata server, and how patiently to ask it.
+
+    Attributes:
+        url: its scheme and host.
+        token: an app token, which raises the limit on requests.
+        page_size: the records asked for at a time.
+        retries: how often a request is repeated after throttling, a server's error or a cut-off reply.
+        pause: the seconds before the first retry; each further one waits twice as long.
+        timeout: the seconds of silence after which a request has failed.
+    """
+
+    url: str
+    token: str | None = None
+    page_size: int = 10_000
+    retries: int = 5
+    pause: float = 1.0
+    timeout: float = 120.0
+
+    def __post_init__(self) -> None:
+        valid = False
+        with suppress(ValueError):
+            parts = urllib.parse.urlsplit(self.url)
+            valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+        if not valid or not _is_plain(self.url) or "?" in self.url:
+            raise InputError(f"the base URL is {self.url!r}; give one such as https://data.example.org")
+        if self.token and not _is_plain(self.token):
+            raise InputError("the app token has spaces or unusual characters; copy it again")
+
+    def pages(
+        self, dataset: str, query: Mapping[str, str], say: Callable[[str], None]
+    ) -> Iterator[list[Record]]:
+        """Every record that `query` selects. Only an empty page ends it, as a server may shorten any."""
+        offset, previous = 0, None
+        while True:
+            paging = {"$order": ":id", "$limit": self.page_size, "$offset": offset}
+            arguments = urllib.parse.urlencode({**query, **paging}, quote_via=urllib.parse.quote, safe="$:,")
+            page = self._get(f"{self.url.rstrip('/')}/resource/{dataset}.json?{arguments}", say)
+            if not page:
+                return
+            if page == previous:
+                raise InputError(f"{self.url} sends the same page again; give the URL of a Socrata portal")
+            yield page
+            offset, previous = offset + len(page), page
+
+    def _get(self, url: str, say: Callable[[str], None]) -> list[Record]:
+        attempt = 0
+        while True:
+            try:
+                return self._request(url)
+            except _Passing as failure:
+                if attempt >= self.retries:
+                    raise InputError(
+                        f"the download from {self.url} failed {attempt + 1} times, last with {failure}; "
+                        "check the connection and try later, or pass an app token with --token if throttled"
+                    ) from failure
+                wait = min(max(failure.wait, self.pause * 2**attempt), LONGEST_WAIT)
+                say(f"{failure}; trying again in {wait:g} s")
+            time.sleep(wait)
+            attempt += 1
+
+    def _request(self, url: str) -> list[Record]:
+        request = urllib.request.Request(
+            url, headers={"Accept": "application/json", "User-Agent": "matchgym"}
+        )
+        if self.token:
+            request.add_unredirected_header("X-App-Token", self.token)
+        try:
+            with urllib.request.urlopen(request, timeout=self.timeout) as reply:
+                body = reply.read(MAX_REPLY + 1)
+        except urllib.error.HTTPError as error:
+            error.close()
+            if error.code in (408, 429) or error.code >= 500:
+                asked = error.headers.get("Retry-After", "")
+                raise _Passing(f"HTTP {error.code}", float(asked) if asked.isdecimal() else 0) from error
+            fix = "check the app token" if error.code in (401, 403) else "check the base URL"
+            raise InputError(f"{self.url} answered HTTP {error.code}; {fix}") from error
+        except (OSError, http.client.HTTPException) as error:
+            cause = " ".join(str(getattr(error, "reason", error)).split())
+            raise _Passing(f"no whole reply ({cause})") from error
+        if len(body) > MAX_REPLY:
+            raise InputError(f"{self.url} sent a reply of over {MAX_REPLY:,} bytes; check the base URL")
+        try:
+            page = json.loads(body)
+        except (ValueError, RecursionError) as error:
+            raise _Passing("a reply that is cut off or not JSON") from error
+        if not isinstance(page, list) or not all(isinstance(record, dict) for record in page):
+            raise _Passing("a reply that is not a list of records")
+        return page
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.isprintable() and " " not in text
