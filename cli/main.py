@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import matchgym
-from matchgym.cli import bench, data, listing, sweep
+from matchgym.cli import bench, data, listing, render, sweep, train
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError, WorkerLost
 
@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command("bench")(bench.bench)
 app.command("sweep")(sweep.sweep)
+app.command("render")(render.render)
+app.command("train")(train.train)
 app.command("list")(listing.list_all)
 app.add_typer(data.app, name="data")
 

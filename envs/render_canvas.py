@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
-from matchgym.envs.render_panel import Panel, legend_entries
+from matchgym.envs.render_panel import INK, Panel, legend_entries
 from matchgym.envs.render_scene import Scene
 
 #: Height × width × RGB.
@@ -19,9 +19,8 @@ Frame: TypeAlias = NDArray[np.uint8]
 
 # In hundredths of an inch. One panel comes to 640 × 640, a size that every video codec takes.
 _WIDTH, _HEIGHT, _HEAD, _FOOT = 640, 576, 32, 32
-_LEFT, _RIGHT, _ABOVE, _BELOW = 62, 22, 54, 42
+_LEFT, _RIGHT, _ABOVE, _BELOW = 68, 22, 60, 42
 _LONGEST_NAME = 30
-_INK = "#444444"
 
 
 def _shortened(name: str) -> str:
@@ -32,7 +31,8 @@ def _shortened(name: str) -> str:
 class Canvas:
     """A figure that is reused: a frame redraws only what has moved. The user's Matplotlib style is ignored."""
 
-    def __init__(self, count: int = 1, columns: int = 1, dpi: int = 100) -> None:
+    def __init__(self, count: int = 1, columns: int = 1, dpi: int = 100, finished: bool = False) -> None:
+        """Make `count` panels. A `finished` canvas leaves the marks of a running episode out of its legend."""
         self._size = columns * _WIDTH, -(-count // columns) * _HEIGHT + _HEAD + _FOOT
         width, height = self._size
         self._panels: list[tuple[Panel, Text, Text]] = []
@@ -40,11 +40,11 @@ class Canvas:
         with style.context("default"):
             self.figure = Figure(((width + 0.01) / 100, (height + 0.01) / 100), dpi)
             self._agg: Any = FigureCanvasAgg(self.figure)
-            self._heading = self._text(_LEFT, height - 24, fontsize=10.5, color=_INK)
+            self._heading = self._text(_LEFT, height - 24, fontsize=10.5, color=INK)
             for i in range(count):
                 self._add_panel(i % columns * _WIDTH + _LEFT, height - _HEAD - i // columns * _HEIGHT)
             self.figure.legend(
-                handles=legend_entries(),
+                handles=legend_entries(finished),
                 loc="lower center",
                 ncols=6,
                 frameon=False,
@@ -69,7 +69,7 @@ class Canvas:
         for artist in panel.moving:
             artist.set_animated(True)
         title = self._text(left, top - 18, fontsize=12.5, fontweight="bold")
-        self._panels.append((panel, title, self._text(left, top - 39, fontsize=10, color=_INK)))
+        self._panels.append((panel, title, self._text(left, top - 39, fontsize=10, color=INK)))
 
     def draw(self, heading: str, scenes: Sequence[tuple[str, Scene]]) -> Frame:
         """A fresh image of these named scenes, one to a panel."""

@@ -97,7 +97,9 @@ class Timeline(Layout):
         #: Where the scale turns logarithmic, or 0 if it is linear throughout.
         self.knee = 10.0 ** round(math.log10(max(sizes.min(), 1e-15 * sizes.max()))) if crowded else 0.0
         self.axis_names = ("position (logarithmic away from 0)" if crowded else "position", "round")
-        self.servers = np.column_stack([self.scaled(along), np.full(len(along), -0.03 * len(along))])
+        #: The heights of the three rows at the foot, which keep crowded servers legible.
+        self.rows = {"used": -0.04 * len(along), "free": -0.08 * len(along), "pred.": -0.12 * len(along)}
+        self.servers = np.column_stack([self.scaled(along), np.full(len(along), self.rows["used"])])
 
     def scaled(self, along: Floats) -> Floats:
         """The horizontal positions of these places on the line."""
@@ -115,5 +117,5 @@ class Timeline(Layout):
 
     def window(self, requests: Floats) -> tuple[Floats, Floats]:
         low, high = super().window(requests)
-        low[1], high[1] = -0.07 * len(self.servers), 1.04 * len(self.servers)
+        low[1], high[1] = -0.16 * len(self.servers), 1.04 * len(self.servers)
         return low, high

@@ -15,25 +15,27 @@ from matchgym.core.arrays import Floats
 from matchgym.envs.render_layout import Layout, Spot, Timeline
 from matchgym.envs.render_scene import Scene
 
+INK = "#444444"
 #: Each kind of mark, from the lowest layer up: its shape, fill, outline and width relative to a server.
 MARKS = {
-    "used server": ("o", "white", palette.GREY, 1.0),
     "free server": ("o", palette.BLUE, "white", 1.12),
+    "served request": ("^", palette.VERMILION, "white", 0.82),
+    "used server": ("o", "none", INK, 1.05),
     "predicted": ("s", "none", palette.GREEN, 1.45),
-    "served request": ("^", palette.VERMILION, "white", 0.9),
     "request": ("*", palette.ORANGE, palette.BLACK, 1.0),
 }
 _REQUEST_WIDTH = 17.0
-_WIDEST_PILE = 30.0
+_WIDEST_PILE = 17.0
 
 
-def legend_entries() -> list[Line2D]:
-    """A sample of each mark."""
-    entries = [Line2D([], [], color=palette.VERMILION, label="match")]
+def legend_entries(finished: bool) -> list[Line2D]:
+    """A sample of each mark, or of those that a finished matching has."""
+    entries = {"match": Line2D([], [], color=palette.VERMILION, label="match")}
     for name, (shape, fill, outline, width) in MARKS.items():
-        size = 12 if name == "request" else 7 * width
-        entries.append(Line2D([], [], ls="", marker=shape, mfc=fill, mec=outline, ms=size, label=name))
-    return [entries[i] for i in (2, 1, 3, 5, 4, 0)]
+        size = 12 if name == "request" else 8.5 * min(width, 1.15)
+        entries[name] = Line2D([], [], ls="", marker=shape, mfc=fill, mec=outline, ms=size, label=name)
+    running = () if finished else ("request", "predicted", "free server")
+    return [entries[name] for name in (*running, "used server", "served request", "match")]
 
 
 def piles(spots: Floats) -> tuple[Floats, Any]:
@@ -43,7 +45,7 @@ def piles(spots: Floats) -> tuple[Floats, Any]:
 
 
 class Panel:
-    """Artists that are made once and moved for each scene. The area of a mark is the number at its place."""
+    """Artists that are made once and moved for each scene. A mark's area grows with the number at its place."""
 
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
@@ -58,9 +60,9 @@ class Panel:
             name: axes.scatter([], [], marker=shape, facecolors=fill, edgecolors=outline)
             for name, (shape, fill, outline, _) in MARKS.items()
         }
-        used, *others = self._marks.values()
+        self._note = axes.text(1, 1.008, "", transform=axes.transAxes, ha="right", va="bottom", size=8, c=INK)
         #: The artists that change from scene to scene, in the order in which they are drawn.
-        self.moving: list[Artist] = [self._stems, used, self._matches, *others]
+        self.moving: list[Artist] = [self._stems, self._matches, *self._marks.values(), self._note]
         self._layout: Layout | None = None
         self._limits: list[float] = []
         self._routes: dict[tuple[Spot, int], Floats] = {}
@@ -92,13 +94,13 @@ class Panel:
         self._routes.clear()
         places = len(piles(layout.servers)[0])
         in_a_row = bool(layout.scaffold) or isinstance(layout, Timeline)
-        self._width = float(np.clip((64 if in_a_row else 72) / len(layout.servers) ** 0.5, 2.2, 10))
+        self._width = float(np.clip((64 if in_a_row else 72) / len(layout.servers) ** 0.5, 2.6, 10))
         self._scaffold.set_segments(layout.scaffold)
         self._scaffold.set(linewidth=min(0.9, 8 / places**0.5), alpha=0.3 if layout.about == "star" else 0.6)
         self._stems.set_linewidth(self._width / 12)
         for name, mark in self._marks.items():
-            thin = name in ("free server", "served request")
-            mark.set_linewidth(0.9 if name == "request" else self._width / (18 if thin else 7))
+            edge = 18 if MARKS[name][2] == "white" else 9
+            mark.set_linewidth(0.9 if name == "request" else max(self._width / edge, 4 / edge))
         self.axes.axison = layout.axis_names is not None
         across, up = layout.axis_names or ("", "")
         self.axes.set_xlabel(across, fontsize=9.5, labelpad=2)
@@ -113,7 +115,8 @@ class Panel:
         if isinstance(layout, Timeline):
             n = len(layout.servers)
             rounds = np.asarray(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, n))
-            self.axes.set_yticks(sorted({1, *rounds[(rounds >= 1) & (rounds <= n)]}))
+            shown = sorted({1, *rounds[(rounds >= 1) & (rounds <= n)].astype(int).tolist()})
+            self.axes.set_yticks([*layout.rows.values(), *shown], [*layout.rows, *map(str, shown)])
             if layout.knee:
                 low, high = layout.unscaled(np.array(self._limits[::2]))
                 decades = int(np.log10(max(-low, high) / layout.knee)) + 1
@@ -132,13 +135,22 @@ class Panel:
             "served request": scene.served,
             "request": scene.waiting,
         }
-        crowd = piles(servers)[1].max()
-        unit = min(self._width * (1 if crowd == 1 else 0.8), _WIDEST_PILE / crowd**0.5)
+        if isinstance(scene.layout, Timeline):
+            spots["used server"] = servers[~free]
+            spots["free server"][:, 1] = scene.layout.rows["free"]
+            spots["predicted"][:, 1] = scene.layout.rows["pred."]
+        crowd, rush = piles(servers)[1].max(), piles(scene.served)[1].max(initial=1)
+        unit = min(self._width, _WIDEST_PILE / crowd**0.5)
+        self._note.set_text(
+            f"larger marks: up to {max(crowd, rush):,} at one place" if max(crowd, rush) > 1 else ""
+        )
         for name, mark in self._marks.items():
             places, counts = piles(spots[name])
             width = _REQUEST_WIDTH if name == "request" else unit * MARKS[name][3]
             order = np.argsort(-counts, kind="stable")  # Small marks lie on top of large ones.
             mark.set_offsets(places[order])
+            if name == "served request":
+                width = min(width, _WIDEST_PILE / rush**0.5)
             mark.set_sizes(width**2 * counts[order])
 
     def _place_matches(self, scene: Scene) -> None:
@@ -149,6 +161,7 @@ class Panel:
         keys = [((pair[0], pair[1]), server_of[pair]) for pair in counts]
         self._routes |= {key: layout.route(*key) for key in keys if key not in self._routes}
         self._matches.set_segments([self._routes[key] for key in keys])
-        self._matches.set_linewidth([self._width / 5.5 * min(count, 16) ** 0.5 for count in counts.values()])
+        width = max(self._width / 5.5, 0.75)
+        self._matches.set_linewidth([width * min(count, 16) ** 0.5 for count in counts.values()])
         stems = np.stack([ends, np.column_stack([ends[:, 0], scene.served[:, 1]])], axis=1)
         self._stems.set_segments(list(stems) if isinstance(layout, Timeline) else [])

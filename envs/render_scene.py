@@ -77,7 +77,7 @@ def _remarks(counters: list[int]) -> str:
     made, left, invalid = counters[QUERIES], counters[QUERIES_LEFT], counters[INVALID]
     parts = [f"queries: {made:,} made, {left:,} left"]
     if made:
-        parts.append(f"prediction from round {counters[LAST_QUERY]:,}")
+        parts.append(f"the latest in round {counters[LAST_QUERY]:,}")
     if invalid:
         parts.append(f"invalid actions: {invalid:,}")
     return "; ".join(parts)

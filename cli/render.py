@@ -1,0 +1,80 @@
+"""`matchgym render`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from matchgym.cli import options
+from matchgym.cli.output import note, quiet_stdout
+from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.core.errors import InputError
+from matchgym.core.files import check_out_folder
+
+_KINDS = (".png", ".gif")
+
+_Seed = Annotated[int, typer.Option("--seed", help="The episode: `bench` plays the same one with this seed.")]
+_Round = Annotated[
+    int | None,
+    typer.Option("--round", metavar="T", help="Stop with request T waiting. Default: the finished episode."),
+]
+_Out = Annotated[
+    Path, typer.Option("--out", metavar="PATH", help="A .png or .gif file, or a folder to get one of each.")
+]
+
+
+def _targets(out: Path, overwrite: bool) -> list[Path]:
+    """The files that `--out` stands for, refused now if they could not be written later."""
+    kind = "" if out.is_dir() else out.suffix.lower()
+    if kind in _KINDS:
+        check_out_folder(out.parent, overwrite=True)
+        if out.exists() and not overwrite:
+            raise InputError(f"{out} exists; choose another name with --out, or pass --overwrite")
+        return [out]
+    if kind[1:2].isalpha():
+        raise InputError(
+            f"cannot write a {kind} file; give --out a name that ends in .png or .gif, or a folder"
+        )
+    check_out_folder(out, overwrite=overwrite)
+    return [out / f"episode{kind}" for kind in _KINDS]
+
+
+@takes_scenario
+def render(
+    scenario: Scenario,
+    policy: options.Policy = None,
+    seed: _Seed = 0,
+    until: _Round = None,
+    out: _Out = Path("episode.png"),
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Draw one episode of a policy (parsimonious by default) beside the optimum."""
+    targets = _targets(out, overwrite)
+    from matchgym.benchmark.comparison import Comparison
+    from matchgym.benchmark.episodes import make_env
+    from matchgym.benchmark.policies import resolve_policies
+    from matchgym.benchmark.progress import progress_bar
+    from matchgym.envs.render_scene import amount
+
+    with quiet_stdout():
+        policies = resolve_policies(policy or ["parsimonious"])
+        name, arguments = scenario.build()
+        env = make_env(name, **arguments)
+        oracle = [
+            f"{key} {value}" for key in ("noise", "oracle", "lies") if (value := getattr(scenario, key))
+        ]
+        heading = ", ".join(
+            [short_name(name), f"n = {env.n:,}", str(env.task.terms.rule), *oracle, f"seed {seed}"]
+        )
+        comparison = Comparison(env, policies, seed, heading, until)
+    for target in targets:
+        if target.suffix.lower() == ".png":
+            comparison.save_png(target, overwrite=overwrite)
+        else:
+            with progress_bar("frames", len(comparison.rounds)) as advance:
+                comparison.save_gif(target, overwrite=overwrite, advance=advance)
+    typer.echo(f"{heading}: the whole episode")
+    for label, figures in comparison.figures.items():
+        cost, least, ratio = map(amount, (figures.cost, figures.optimal_cost, figures.ratio))
+        typer.echo(f"{label}: cost {cost}, optimum {least}, ratio {ratio}, queries {figures.queries}")
+    note(f"Wrote {' and '.join(map(str, targets))}.")
