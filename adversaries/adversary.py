@@ -47,7 +47,7 @@ class Adversary(Source):
 
 
 def earliest_queries(rule: QueryRule, n: int, start: int = 1) -> Ints:
-    """The rounds from `start` to n − 1 in which a policy queries if it saves up until then and never waits again.
+    """The rounds from `start` to n − 1 that a policy queries if it waits until then, and never again.
 
     No policy makes more queries in those rounds, or its j-th sooner. Round n does not count: its
     answer is every server, and no request follows.

@@ -156,7 +156,7 @@ class Star(Adversary):
 
     @abstractmethod
     def request(self, episode: StarEpisode, round_: int, taken: int | None) -> int:
-        """The vertex to request in this round. The policy has just taken the server `taken`, unless it is round 1."""
+        """The vertex to request in this round. `taken` is the server that the policy took in the last."""
 
     def accept(self, terms: Terms) -> Terms:
         name = type(self).__name__

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import matchgym
-from matchgym.cli import bench, data, listing, render, sweep, train
+from matchgym.cli import bench, data, listing, render, stress, sweep, train
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError, WorkerLost
 
@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("bench")(bench.bench)
+app.command("stress")(stress.stress)
 app.command("sweep")(sweep.sweep)
 app.command("render")(render.render)
 app.command("train")(train.train)

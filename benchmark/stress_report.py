@@ -1,0 +1,129 @@
+"""What `stress --out` writes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, StrMethodFormatter
+
+from matchgym.benchmark import figures, parquet
+from matchgym.benchmark.report import Report, write_tables
+from matchgym.benchmark.results import EPISODES, write_settings
+from matchgym.benchmark.stress_plan import BUDGET_STARS
+from matchgym.benchmark.stress_table import TITLE, stress_cells, stress_notes
+from matchgym.benchmark.stress_trial import LARGEST_SAVED_STAR
+from matchgym.benchmark.tables import number, write_csv
+from matchgym.core import palette
+from matchgym.core.instance import Instance
+
+_METHOD = (
+    "The ratio is the mean of cost / OPT, with Student's 95% interval where episodes differ. The lower "
+    "bound is what the adversary provably forces on the policy; the upper bound is the policy's own "
+    "guarantee at the OPT and η of the episodes played. StarBudget and StarSeparation react to the policy's "
+    "moves, so they do not bound a randomised policy's competitive ratio against sequences fixed beforehand. "
+    "A search's row measures the worst instance that it found, on fresh seeds."
+)
+_CAPTION = (
+    "Mean ratios with 95% bands. At the values on the axis, the shaded region is out of reach on average "
+    "for every policy that the theorem covers. Dotted lines are the policies' own upper bounds, "
+    "where they fit the scale."
+)
+
+
+def save_worst(folder: Path, summary: pd.DataFrame, instances: Sequence[Instance | None]) -> list[str | None]:
+    """Write each row's worst instance, in place of an earlier run's. Return the paths within the folder."""
+    for stale in folder.glob("worst/[0-9]*--*.json"):
+        stale.unlink()
+    # The number keeps apart labels that differ only in case, or in signs that a file's name cannot hold.
+    numbers = {label: i for i, label in enumerate(dict.fromkeys(summary["policy"]), 1)}
+    paths: list[str | None] = []
+    for row, instance in zip(summary.to_dict("records"), instances, strict=True):
+        label = re.sub(r"[^A-Za-z0-9]+", "-", row["policy"])[:40].strip("-") or "policy"
+        path = f"worst/{numbers[row['policy']]}-{label}--{row['adversary']}{'-lies' * bool(row['lies'])}.json"
+        if instance is not None:
+            instance.save(folder / path, overwrite=True)
+        paths.append(None if instance is None else path)
+    return paths
+
+
+def _draw_panel(axes: Axes, name: str, rows: pd.DataFrame, labels: list[str]) -> None:
+    key = next(key for key in ("budget", "separation", "cooldown") if rows[key].notna().all())
+    shift = name in BUDGET_STARS  # B + 1 on a log scale has room for B = 0.
+    rows = rows.assign(x=rows[key].astype(float) + shift).sort_values("x")
+    bounds = rows.groupby("x")["lower_bound"].max()
+    axes.fill_between(bounds.index, 0.1, bounds, color=palette.GREY, alpha=0.2, linewidth=0)
+    axes.plot(bounds.index, bounds, color=palette.GREY, linewidth=4, label="proven lower bound")
+    for label, own in rows.groupby("policy", sort=False):
+        series = labels.index(str(label))
+        # Later policies get smaller marks, so that those with equal ratios all stay visible.
+        size = 3.5 + 4.5 * (len(labels) - 1 - series) / max(1, len(labels) - 1)
+        figures.band(axes, own["x"], own, str(label), series, markersize=size)
+        colour = figures.series_style(series)["color"]
+        axes.plot(own["x"], own["upper_bound"], color=colour, linestyle=":", linewidth=1.2)
+    axes.plot([], [], color=palette.BLACK, linestyle=":", linewidth=1.2, label="own upper bound")
+    claimed = rows.dropna(subset="theorem")
+    theorem = ", ".join(sorted(set(claimed["theorem"]))) or "no bound"
+    uncovered = rows.loc[rows["x"].isin(claimed["x"]) & rows["theorem"].isna()]
+    title = f"{name}\n{theorem}{'; fixed schedules only' if len(uncovered) else ''}"
+    axes.set(xscale="log", yscale="log", ylim=(0.9, 3 * rows["n"].max()), ylabel="mean cost / OPT")
+    axes.set_title(title, fontsize="medium")
+    axes.set_xlabel(f"{key} {'B' if shift else 'k'}")
+    axes.set_xticks(bounds.index, [f"{x - shift:g}" for x in bounds.index])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+
+
+def bounds_figure(curves: pd.DataFrame) -> Figure | None:
+    """A panel for each star that was played: the ratio against k or B, over the bounds."""
+    stars = list(curves[~curves["skipped"].astype(bool)].groupby("adversary", sort=False))
+    if not stars:
+        return None
+    columns = min(2, len(stars))
+    figure, grid = figures.panels(-(-len(stars) // columns), columns, 10 / (columns + 0.2), 3.5)
+    for axes, (name, rows) in zip(grid.flat, stars, strict=False):
+        _draw_panel(axes, str(name), rows, list(dict.fromkeys(curves["policy"])))
+    for unused in grid.flat[len(stars) :]:
+        unused.remove()
+    figures.legend_below(figure, 1 + 2 * columns)
+    return figure
+
+
+def save_stress(
+    folder: Path,
+    summary: pd.DataFrame,
+    curves: pd.DataFrame,
+    runs: pd.DataFrame,
+    settings: Mapping[str, Any],
+    command: str | None,
+) -> None:
+    """Write the episodes, settings, tables, plot and report. The caller has checked the folder."""
+    for name in (EPISODES, "bounds.png"):  # Never leave old results beside new settings.
+        (folder / name).unlink(missing_ok=True)
+    write_settings(folder, "stress", settings, command)
+    parquet.write(folder / EPISODES, runs)
+    write_csv(folder / "curves.csv", curves, overwrite=True)
+    cells = stress_cells(summary)
+    write_tables(folder, summary, cells)
+    report = Report(f"Stress test: {TITLE}")
+    report.paragraph(_METHOD)
+    report.table(cells)
+    for note in stress_notes(summary):
+        report.paragraph(note)
+    figure = bounds_figure(curves)
+    if figure is not None:
+        figures.save_figure(folder / "bounds.png", figure, overwrite=True)
+        report.heading("Against k and B")
+        report.figure(figure, _CAPTION)
+    report.heading("The worst sequences")
+    report.paragraph(
+        "`matchgym bench --instances FILE --policy ...` replays one, with its rule and predictions. "
+        f"Stars with n above {LARGEST_SAVED_STAR:,} are too large to save."
+    )
+    saved = summary.dropna(subset="worst_file")
+    ratios = list(map(number, saved["ratio_max"]))
+    report.table(pd.DataFrame({"policy": saved["policy"], "ratio": ratios, "file": saved["worst_file"]}))
+    report.write(folder)

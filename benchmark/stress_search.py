@@ -1,0 +1,76 @@
+"""Scoring a policy on the instances that the search proposes."""
+
+from statistics import fmean
+
+import numpy as np
+
+from matchgym.adversaries.moves import as_instance, random_layout
+from matchgym.adversaries.search import search
+from matchgym.baselines.algorithm import Algorithm
+from matchgym.benchmark.episodes import WholeEpisodes, play
+from matchgym.core.instance import Instance
+from matchgym.core.policy import Policy
+from matchgym.core.rules import QueryRule
+from matchgym.envs.env import MatchingEnv
+from matchgym.envs.fixed import FixedEpisode, FixedSource
+from matchgym.envs.generated import Line, Plane
+
+#: The seeds over which a randomised policy's ratio is averaged.
+DRAWS = 8
+
+
+class _Slot(FixedSource):
+    """Plays whichever instance was last put in, within the spaces of Line or Plane. It is never shared."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.n = instance, instance.n
+        self.extent = (Line if instance.geometry().is_line else Plane)(self.n).extent
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return self.instance
+
+
+class Scorer:
+    """A policy's ratio on an instance in the unit interval or square, with perfect predictions.
+
+    A randomised policy is averaged over `DRAWS` random streams. They are the same for every instance,
+    and none of them is used by `evaluate`, so a later measurement is free of the search's luck.
+    """
+
+    def __init__(self, policy: Policy, rule: QueryRule, first: Instance, seed: int = 0) -> None:
+        self._policy, self._seed, self._slot = policy, seed, _Slot(first)
+        self.env = MatchingEnv(self._slot, **rule.given())
+        randomised = getattr(policy, "randomised", None)
+        if randomised is None:  # It does not say, so see whether its choices vary.
+            randomised = len({self._choices(draw) for draw in range(1, DRAWS + 1)}) > 1
+        self.draws = range(1, DRAWS + 1 if randomised else 2)
+
+    def _choices(self, draw: int) -> bytes:
+        play(self.env, self._policy, self._seed, draw)
+        return self.env.board.choices.tobytes()
+
+    def put(self, instance: Instance) -> None:
+        """Make `env` play this instance from now on."""
+        self._slot.instance = instance
+
+    def __call__(self, instance: Instance) -> float:
+        policy, terms = self._policy, self.env.task.terms
+        if not (isinstance(policy, Algorithm) and policy.compiled):
+            self.put(instance)
+            return fmean(play(self.env, policy, self._seed, draw).figures.ratio for draw in self.draws)
+        episode = FixedEpisode(instance, terms, 0, 0, None)
+        whole, ratios = WholeEpisodes(episode, self._seed), []
+        for draw in self.draws:
+            whole.use_oracle_of(episode, draw)
+            ratios.append(whole.play(policy, terms.rule).figures.ratio)
+        return fmean(ratios)
+
+
+def worst_found(
+    policy: Policy, rule: QueryRule, n: int, dimensions: int, evaluations: int, seed: int
+) -> MatchingEnv:
+    """An environment that plays the worst instance found within `evaluations` episodes of the policy."""
+    first = as_instance(random_layout(n, dimensions, np.random.default_rng(seed)))
+    scorer = Scorer(policy, rule, first, seed)
+    scorer.put(search(scorer, n, dimensions, max(1, evaluations // len(scorer.draws)), seed).instance)
+    return scorer.env

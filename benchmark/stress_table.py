@@ -1,0 +1,74 @@
+"""A stress test's result in words: the cells of its table, and the notes that go under it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from matchgym.benchmark.tables import number, with_interval
+from matchgym.core.rules import QueryRule
+
+TITLE = "cost / OPT against the adversaries, beside the proven bounds"
+
+
+def _adversary(row: Any) -> str:
+    lies = f" ({row.lies} lie{'s' * (row.lies > 1)})" if row.lies else ""
+    return f"{row.adversary}{lies}"
+
+
+def _rule(row: Any) -> str:
+    limits = (row.separation, row.budget, row.cooldown)
+    return str(QueryRule(*(None if pd.isna(limit) else int(limit) for limit in limits)))
+
+
+def _ratio(row: Any) -> str:
+    if row.skipped:
+        return "skipped"
+    varies = row.ratio_high > row.ratio * (1 + 1e-9)
+    return with_interval(row.ratio, row.ratio_high) if varies else number(row.ratio)
+
+
+def _theorem(row: Any) -> str:
+    if pd.isna(row.theorem):
+        return "–"
+    return f"{row.theorem} (mean)" if row.holds == "on average" else str(row.theorem)
+
+
+def stress_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """What `stress` returned, as text. η and invalid actions show if there are any."""
+    rows = list(summary.itertuples())
+    cells = pd.DataFrame({"adversary": map(_adversary, rows), "n": map(str, summary["n"])})
+    cells["rule"] = list(map(_rule, rows))
+    cells["policy"] = list(summary["policy"])
+    cells["ratio (95%)"] = list(map(_ratio, rows))
+    cells["lower bound"] = list(map(number, summary["lower_bound"]))
+    cells["upper bound"] = list(map(number, summary["upper_bound"]))
+    cells["theorem"] = list(map(_theorem, rows))
+    for title, name in (("η", "prediction_error"), ("invalid actions", "invalid_actions")):
+        if summary[name].any():
+            cells[title] = [number(value, 1) for value in summary[name]]
+    return cells
+
+
+def _listed(names: Iterable[str], joint: str = ", ") -> str:
+    return joint.join(dict.fromkeys(names))
+
+
+def stress_notes(summary: pd.DataFrame) -> list[str]:
+    """Broken guarantees, the reasons for skips and missing bounds, and each policy's guarantee."""
+    notes = [
+        f"{row.policy} broke its own guarantee on {_adversary(row)}, "
+        f"in {row.guarantee_broken} of {row.episodes} episodes."
+        for row in summary[summary["guarantee_broken"].fillna(0) > 0].itertuples()
+    ]
+    for (skipped, reason), group in summary.groupby(["skipped", "note"], sort=False):
+        places = _listed(map(_adversary, group.itertuples()), " and ")
+        start = "Skipped" if skipped else "No lower bound for"
+        notes.append(f"{start} {_listed(group['policy'])} on {places}: {reason}.")
+    for policy, group in summary.dropna(subset="guarantee").groupby("policy", sort=False):
+        notes.append(f"The upper bound of {policy} is cost ≤ {_listed(group['guarantee'], '; ')}.")
+    if (summary["holds"] == "on average").any():
+        notes.append(
+            "A bound marked (mean) is on the expectation, so a sample's mean may lie a little below it."
+        )
+    return notes

@@ -1,0 +1,161 @@
+"""One policy against one adversary: what it scores, and which bounds may be claimed for it."""
+
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym.adversaries.adversary import Adversary, LowerBound
+from matchgym.baselines.algorithm import Algorithm, Guarantee
+from matchgym.benchmark.episodes import make_env, play
+from matchgym.benchmark.stress_plan import SEARCHES, Trial
+from matchgym.benchmark.stress_search import worst_found
+from matchgym.benchmark.summary import mean_interval
+from matchgym.core.arrays import Floats, Observation
+from matchgym.core.errors import InputError, UnsupportedSetting
+from matchgym.core.instance import Instance
+from matchgym.core.optimum import competitive_ratio
+from matchgym.core.policy import Policy
+from matchgym.core.setting import Setting
+from matchgym.envs.board import Figures
+from matchgym.envs.env import MatchingEnv
+
+#: A star's file holds all its distances: 20 MB at this n.
+LARGEST_SAVED_STAR = 2000
+_COORDINATES = ("request", "servers")
+
+
+class Result(NamedTuple):
+    """A trial's row of the table, its episodes, and the worst of them. A skipped trial has only the row."""
+
+    row: dict[str, Any]
+    episodes: list[dict[str, Any]]
+    worst: Instance | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _WatchedSetting(Setting):
+    """A setting without coordinates, which notes when they are asked for."""
+
+    missed: set[str] = field(default_factory=set)
+
+    @property
+    def servers(self) -> Floats | None:
+        self.missed.add("servers")
+        return None
+
+
+class _WithoutCoordinates:
+    """Passes calls on to a policy, and turns a failure for want of coordinates into `UnsupportedSetting`."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        self._setting = _WatchedSetting(setting.geometry, setting.rule, setting.query_cost, setting.history)
+        self._call(self._policy.reset, self._setting, rng)
+
+    def act(self, obs: Observation) -> int:
+        action: int = self._call(self._policy.act, obs)
+        return action
+
+    def _call(self, method: Any, *arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except InputError:
+            raise
+        except (KeyError, TypeError, AttributeError, IndexError, ValueError) as error:
+            if isinstance(error, KeyError) and error.args and error.args[0] in _COORDINATES:
+                cause = f"it reads obs[{error.args[0]!r}]"
+            elif self._setting.missed:
+                cause = f"it read setting.servers and then failed ({type(error).__name__}: {error})"
+            else:
+                raise
+            raise UnsupportedSetting(f"a star has no coordinates, but {cause}") from error
+
+
+def has_fixed_schedule(policy: Policy) -> bool:
+    """Whether the rounds of its queries are settled before the episode. Users' policies have to say so."""
+    return bool(getattr(policy, "fixed_schedule", isinstance(policy, Algorithm) and policy.compiled))
+
+
+def _guarantee(policy: Policy, setting: Setting, figures: Figures) -> Guarantee | None:
+    if not hasattr(policy, "guarantee"):
+        return None
+    given = policy.guarantee(setting, figures.optimal_cost, figures.prediction_error)
+    try:
+        return None if given is None else Guarantee(float(given[0]), str(given[1]))
+    except (TypeError, ValueError, LookupError) as error:
+        raise InputError(
+            f"a policy's guarantee is {given!r}; return (the most it can cost, why), or None"
+        ) from error
+
+
+def _upper_bound(played: list[Figures], guarantees: list[Guarantee | None]) -> dict[str, Any]:
+    """The mean over the episodes of the ratio that the policy promises, and how often it was above that."""
+    pairs = [(figures, bound) for figures, bound in zip(played, guarantees, strict=True) if bound is not None]
+    broken = sum(figures.cost > bound.cost * (1 + 1e-9) for figures, bound in pairs)
+    if len(pairs) < len(played):
+        return {"guarantee_broken": broken}
+    return {
+        "upper_bound": fmean(competitive_ratio(bound.cost, figures.optimal_cost) for figures, bound in pairs),
+        "guarantee": "; ".join(dict.fromkeys(bound.source for _, bound in pairs)),
+        "guarantee_broken": broken,
+    }
+
+
+def _lower_bound(env: MatchingEnv, fixed_schedule: bool) -> dict[str, Any]:
+    source, bound = env.task.source, LowerBound(None, "a search proves no bound; worse instances may exist")
+    if isinstance(source, Adversary):
+        bound = source.lower_bound(env.task.terms.rule, fixed_schedule=fixed_schedule)
+    if bound.ratio is None:
+        return {"note": bound.reason}
+    holds = "on average" if bound.on_average else "in every episode"
+    return {"lower_bound": bound.ratio, "theorem": bound.reason, "holds": holds}
+
+
+def _environment(trial: Trial, policy: Policy) -> MatchingEnv:
+    if trial.adversary in SEARCHES:
+        return worst_found(
+            policy, trial.rule, trial.n, SEARCHES[trial.adversary], trial.evaluations, trial.seed
+        )
+    lies = {"lies": trial.lies} if trial.lies else {}
+    try:
+        return make_env(trial.adversary, n=trial.n, **trial.rule.given(), **lies)
+    except InputError as refusal:  # The plan has checked each argument, so it is their combination.
+        raise UnsupportedSetting(str(refusal)) from refusal
+
+
+def _measure(trial: Trial, policy: Policy) -> Result:
+    env = _environment(trial, policy)
+    on_star = env.task.source.extent.low is None
+    player = _WithoutCoordinates(policy) if on_star else policy
+    played: list[Figures] = []
+    episodes, guarantees, schedules = [], [], set()
+    worst, highest = None, 0.0
+    for number in range(trial.episodes):
+        figures, seconds = play(env, player, trial.seed + number)
+        played.append(figures)
+        episodes.append(
+            {"episode": number, "seed": trial.seed + number, **figures._asdict(), "seconds": seconds}
+        )
+        guarantees.append(_guarantee(policy, env.setting, figures))
+        schedules.add(tuple(env.episode.answers))
+        if figures.ratio > highest:
+            highest = figures.ratio
+            worst = None if on_star and trial.n > LARGEST_SAVED_STAR else env.played()
+    mean, low, high = mean_interval([figures.ratio for figures in played])
+    row = {"episodes": len(played), "ratio": mean, "ratio_low": low, "ratio_high": high, "ratio_max": highest}
+    for name in ("queries", "prediction_error", "invalid_actions"):
+        row[name] = fmean(episode[name] for episode in episodes)
+    row |= _lower_bound(env, has_fixed_schedule(policy) and len(schedules) == 1)
+    return Result(row | _upper_bound(played, guarantees) | {"skipped": False}, episodes, worst)
+
+
+def run_trial(trial: Trial, policy: Policy) -> Result:
+    """Play the trial's episodes, or skip it with the reason if the policy or the adversary cannot."""
+    try:
+        return _measure(trial, policy)
+    except UnsupportedSetting as reason:
+        return Result({"episodes": 0, "skipped": True, "note": " ".join(str(reason).split())}, [])
