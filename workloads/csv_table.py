@@ -62,7 +62,7 @@ class CsvTable:
             if delimiter == " " and best[0] > 1:
                 break
             for line, row in _header_candidates(lines, delimiter):
-                names = _names(row)
+                names = _names(row[1:] if delimiter == " " and row[:1] == ["#"] else row)
                 known = score(names)
                 rank = (known, 0 if delimiter == " " else sum(map(bool, names)), -line)
                 if rank > best and (known > 1 or delimiter != " "):
@@ -137,7 +137,7 @@ class CsvTable:
             return False
         if list(map(squeezed, names)) != list(map(squeezed, self.names)):
             raise InputError(
-                f"{self.source} has a second, different header on line {line}; give each table as its own file"
+                f"{self.source} has a second, different header on line {line}; give each table its own file"
             )
         return True
 

@@ -11,7 +11,7 @@ from matchgym.workloads.parquet_table import MAGIC, ParquetTable
 from matchgym.workloads.sources import HEAD, Source
 from matchgym.workloads.table import Table
 
-_JSON = re.compile(r'(?:\s|(?://|#|```).*\n)*+(\{\s*["}\'/]|\[\s*([\[\]{"/]|$))')
+_JSON = re.compile(r'(?:\s|(?://|#|```).*\n)*+(\{\s*["}\'/]|\[\s*([\[\]{]|//|$))')
 
 
 def format_of(source: Source) -> str:

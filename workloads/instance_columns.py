@@ -71,6 +71,8 @@ def assign_roles(names: Sequence[str], columns: Sequence[Sequence[str]]) -> dict
     for position, name in enumerate(names):
         if role := recognise(name):
             found.setdefault(role, []).append(position)
+    if not found:
+        raise InputError(f"no column is known among {listing(names)}; begin with a header such as role,x,y")
     if len(named := found.get("role", [])) != 1:
         found["role"] = [
             position

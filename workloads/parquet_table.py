@@ -15,7 +15,7 @@ from matchgym.workloads.table import BATCH, Batch
 
 MAGIC = b"PAR1"
 #: Rows fetched by one query. Each query parses the file's footer again, so these are several batches.
-SPAN = 8 * BATCH
+SPAN = 4 * BATCH
 
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -46,7 +46,7 @@ class ParquetTable:
         self.names = [column[0] for column in described]
         self._types = [column[1] for column in described]
         # Parquet holds zoned times in UTC. pandas notes beside them which zone they were in.
-        self._zones: dict[str, str] = {}
+        self._zones: dict[str, str | None] = {}
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             for column in json.loads(extras[b"pandas"])["columns"]:
                 self._zones[column["name"]] = (column["metadata"] or {}).get("timezone")
@@ -61,7 +61,7 @@ class ParquetTable:
                     connection.execute("SET enable_progress_bar = false")
                     yield connection, {"path": glob.escape(str(path.absolute()))}
             except duckdb.Error as error:
-                cause = str(error).splitlines()[0]
+                cause = str(error).splitlines()[0].replace(f" '{path.absolute()}'", "")
                 raise InputError(
                     f"{self.source} cannot be read as Parquet ({cause}); copy or export it again"
                 ) from error
@@ -83,7 +83,10 @@ class ParquetTable:
         """Only the wanted columns are read from the disk."""
         with self._connect() as (connection, parameters):
             columns = ", ".join(f"{self._select(p, parameters)} AS c{i}" for i, p in enumerate(wanted))
-            query = f"SELECT {columns} FROM {_FILE} WHERE file_row_number >= $low AND file_row_number < $high"
+            span = "WHERE file_row_number >= $low AND file_row_number < $high"
+            if "file_row_number" in map(str.lower, self.names):  # The file's own column hides DuckDB's.
+                span = "LIMIT $high - $low OFFSET $low"
+            query = f"SELECT {columns} FROM {_FILE} {span}"
             for low in range(0, self._rows, SPAN):
                 high = min(low + SPAN, self._rows)
                 found = connection.execute(query, {**parameters, "low": low, "high": high}).fetchnumpy()

@@ -149,7 +149,7 @@ class Clock:
         if EARLIEST <= (seconds := (value - SERIAL_1970) * DAY) < LATEST:
             self.notes.add("times are numbers, read as a spreadsheet's days since 1900")
             self.timed |= value % 1 != 0
-            return round(seconds, 1) // 1
+            return round(seconds)  # A spreadsheet shows five decimals, which are off by up to 0.43 s.
         if value % 1 == 0 and (_COMPACT.fullmatch(digits := f"{value:.0f}") or readings(digits)):
             written = split(digits)
             return self._midnight(written.date) + self._into_day(written)

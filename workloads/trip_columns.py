@@ -38,7 +38,7 @@ def recognise(name: str) -> tuple[str, int] | None:
     parts = unglued(squeezed(name), _MEANING) or [
         part for word in words(name) for part in unglued(word, _MEANING) or [word]
     ]
-    meanings = {_MEANING.get(part) or _AXES.get(part) for part in parts}
+    meanings = {_MEANING.get(part) or _AXES.get(part, "") for part in parts}
     unknown = sum(part not in _MEANING for part in parts)
     sides = meanings & {"start", "end"}
     if not sides and not unknown and not meanings & {"part", "zone", "date"}:

@@ -98,7 +98,7 @@ def _overlap(sources: Sequence[Source], parts: Sequence[Floats]) -> list[str]:
     return [note] if shared else []
 
 
-def _identities(rows: Floats, low: float, high: float) -> Counter[bytes]:
+def _identities(rows: Floats, low: float, high: float) -> Counter[object]:
     inside = rows[(rows[:, 0] >= low) & (rows[:, 0] <= high)]
     return Counter(inside.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel().tolist())
 

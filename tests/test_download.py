@@ -1,0 +1,110 @@
+"""The download, against a server on loopback."""
+
+from types import SimpleNamespace
+
+import pytest
+from trip_files import as_rows, city_server, expected, make_trips
+
+from matchgym.core.errors import InputError
+from matchgym.envs.supplied import Taxi
+from matchgym.workloads import download, socrata
+from matchgym.workloads.download import cached_path, download_day, find_paper_day
+from matchgym.workloads.socrata import Portal
+from matchgym.workloads.trips import load_trips
+
+DAY, LATER = make_trips(250), make_trips(30, "2024-01-01")
+BLANK = [*DAY[0][:2], None, None, None, None]
+
+
+@pytest.fixture
+def city(tmp_path, monkeypatch):
+    monkeypatch.setenv("MATCHGYM_CACHE", str(tmp_path))
+    with city_server([BLANK, *make_trips(200, "2023-10-20"), *DAY, *LATER]) as server:
+        server.waits, server.portal = [], Portal(server.url, page_size=100, retries=3)
+        monkeypatch.setattr(download, "CITY_URL", server.url)
+        monkeypatch.setattr(socrata, "time", SimpleNamespace(sleep=server.waits.append))
+        yield server
+
+
+def test_taxi_finds_the_day_after_the_download_and_never_fetches_it(city):
+    with pytest.raises(InputError, match="matchgym data download"):
+        Taxi(n=10)
+    assert (find_paper_day(), city.requests) == (None, [])
+    said = []
+    assert download_day(portal=city.portal, say=said.append) == find_paper_day()
+    assert [request["$offset"] for request in city.requests] == ["0", "100", "200", "251"]
+    assert said[1:] == ["100 rows so far", "200 rows so far", "251 rows so far"]
+    trips = Taxi(n=10).trips
+    assert (as_rows(trips), trips.report.dropped) == (expected(DAY), {"a coordinate is missing": 1})
+
+
+def test_a_later_day_comes_from_the_other_data_set_with_the_token(city):
+    path = download_day("2024-01-01", portal=Portal(city.url + "/", token="abc"))
+    assert as_rows(load_trips(path)) == expected(LATER)
+    assert {(r["path"], r["token"]) for r in city.requests} == {("/resource/ajtu-isnz.json", "abc")}
+    assert find_paper_day() is None
+
+
+def test_short_pages_do_not_end_the_day(city):
+    city.longest_page = 60
+    assert as_rows(load_trips(download_day(portal=city.portal))) == expected(DAY)
+
+
+def test_passing_faults_are_retried_with_growing_pauses(city):
+    city.faults += [429, 500, "cut", None, "hang up", "html", "object"]
+    assert as_rows(load_trips(download_day(portal=city.portal))) == expected(DAY)
+    assert city.waits == [7, 2, 4, 1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("faults", "date", "cause"),
+    [
+        ([None, *[500] * 4], "2023-10-19", "failed 4 times, last with HTTP 500"),
+        ([None, *["cut"] * 4], "2023-10-19", "cut off"),
+        ([429] * 4, "2023-10-19", "--token"),
+        ([403], "2023-10-19", "HTTP 403; check the app token"),
+        ([None, "first page"], "2023-10-19", "same page again"),
+        ([], "2023-10-01", "no trips for 2023-10-01"),
+        ([], "2012-12-31", "from 2013 on"),
+        ([], "9999-12-31", "a past day"),
+        ([], "2023-10-19' OR '1", "YYYY-MM-DD"),
+    ],
+)
+def test_a_failure_leaves_no_file(city, tmp_path, faults, date, cause):
+    city.faults += faults
+    with pytest.raises(InputError, match=cause):
+        download_day(date, portal=city.portal)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_day_without_usable_trips_is_not_kept(city, tmp_path):
+    del city.records[1:]
+    with pytest.raises(InputError, match="no trip on 2023-10-19 has its times and places"):
+        download_day(portal=city.portal)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(city):
+    cached_path().write_text("mine")
+    with pytest.raises(InputError, match="exists"):
+        download_day(portal=city.portal)
+    assert city.requests == []
+    city.faults += [None, 404]
+    with pytest.raises(InputError, match="HTTP 404"):
+        download_day(portal=city.portal, overwrite=True)
+    assert cached_path().read_text() == "mine"
+    assert len(load_trips(download_day(portal=city.portal, overwrite=True))) == len(DAY)
+
+
+@pytest.mark.parametrize(
+    "url", ["", "127.0.0.1", "file:///tmp", "http://127.0.0.1:port", "http://127.0.0.1/a b"]
+)
+def test_the_base_url_must_be_a_web_address(url):
+    with pytest.raises(InputError, match="base URL"):
+        Portal(url)
+
+
+def test_the_cache_follows_the_environment(tmp_path, monkeypatch):
+    monkeypatch.delenv("MATCHGYM_CACHE", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert cached_path("2024-01-02") == tmp_path / "matchgym" / "chicago_2024-01-02.csv"
