@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
+from matchgym.envs.render_inset import Inset
 from matchgym.envs.render_panel import INK, Panel, legend_entries
 from matchgym.envs.render_scene import Scene
 
@@ -29,13 +30,13 @@ def _shortened(name: str) -> str:
 
 
 class Canvas:
-    """A figure that is reused: a frame redraws only what has moved. The user's Matplotlib style is ignored."""
+    """A reused figure, in its own style whatever the user's is. A frame redraws only what moves."""
 
     def __init__(self, count: int = 1, columns: int = 1, dpi: int = 100, finished: bool = False) -> None:
-        """Make `count` panels. A `finished` canvas leaves the marks of a running episode out of its legend."""
+        """Make `count` panels. If `finished`, the legend has only the marks of a whole matching."""
         self._size = columns * _WIDTH, -(-count // columns) * _HEIGHT + _HEAD + _FOOT
         width, height = self._size
-        self._panels: list[tuple[Panel, Text, Text]] = []
+        self._panels: list[tuple[Panel, Inset, Text, Text]] = []
         self._background: Any = None
         with style.context("default"):
             self.figure = Figure(((width + 0.01) / 100, (height + 0.01) / 100), dpi)
@@ -69,7 +70,9 @@ class Canvas:
         for artist in panel.moving:
             artist.set_animated(True)
         title = self._text(left, top - 18, fontsize=12.5, fontweight="bold")
-        self._panels.append((panel, title, self._text(left, top - 39, fontsize=10, color=INK)))
+        self._panels.append(
+            (panel, Inset(panel.axes), title, self._text(left, top - 39, fontsize=10, color=INK))
+        )
 
     def draw(self, heading: str, scenes: Sequence[tuple[str, Scene]]) -> Frame:
         """A fresh image of these named scenes, one to a panel."""
@@ -77,12 +80,12 @@ class Canvas:
         moving: list[Any] = [self._heading]
         stale = False
         with style.context("default"):
-            for (name, scene), (panel, title, remarks) in zip(scenes, self._panels, strict=True):
+            for (name, scene), (panel, inset, title, remarks) in zip(scenes, self._panels, strict=True):
                 stale |= panel.show(scene)
                 title.set_text(f"{_shortened(name)}: {scene.score}")
                 title.set_fontsize(12.5 * min(1, 52 / len(title.get_text())))
                 remarks.set_text(scene.remarks)
-                moving += [*panel.moving, title, remarks]
+                moving += [*panel.moving, *inset.show(scene), title, remarks]
             if stale:
                 self._agg.draw()
                 self._background = self._agg.copy_from_bbox(self.figure.bbox)

@@ -43,19 +43,20 @@ def _principal_plane(points: Floats) -> Layout:
 
 
 def _from_distances(distances: Floats) -> Layout:
-    """A tree if they form one; else classical scaling, with each point placed by its distances to landmarks."""
+    """A tree if they form one; else classical scaling, which places a point by distances to landmarks."""
     places, place_of = np.unique((distances == 0).argmax(axis=1), return_inverse=True)
     if tree := Tree.recognise(distances[np.ix_(places, places)], place_of):
         return tree
     landmarks = places[:: -(-len(places) // _LANDMARKS)]
-    squares = distances[np.ix_(landmarks, landmarks)] ** 2
+    unit = distances.max()  # Keeps the squares within range.
+    squares = (distances[np.ix_(landmarks, landmarks)] / unit) ** 2
     means = squares.mean(axis=0)
     spreads, vectors = np.linalg.eigh((means + means[:, None] - squares - means.mean()) / 2)
     kept = [-1, -2] if spreads[-2] > 1e-9 * spreads[-1] else [-1]
-    directions = vectors[:, kept] / np.sqrt(spreads[kept])
+    directions = unit * vectors[:, kept] / np.sqrt(spreads[kept])
 
     def project(rows: Floats) -> Floats:
-        offsets = np.ascontiguousarray(means - rows[:, landmarks] ** 2)
+        offsets = np.ascontiguousarray(means - (rows[:, landmarks] / unit) ** 2)
         return np.einsum("pl,ld->pd", offsets / 2, directions)  # type: ignore[no-any-return]
 
     return (Map if len(kept) == 2 else Timeline)("matrix, mapped approximately", distances, project)

@@ -15,7 +15,7 @@ _LAST_FRAME_SECONDS = 3
 
 @cache
 def _colours() -> Image.Image:
-    """The inks, thinned with white and mixed in pairs. One palette for all frames keeps a GIF from flickering."""
+    """The inks, thinned with white and mixed in pairs. With one palette a GIF does not flicker."""
     names = "white", palette.BLACK, palette.VERMILION, palette.BLUE, palette.GREEN, palette.ORANGE
     white, *inks = (np.array(ImageColor.getrgb(name)) for name in names)
     blends = [np.linspace(ink, white, 24) for ink in inks]

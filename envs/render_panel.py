@@ -45,9 +45,9 @@ def piles(spots: Floats) -> tuple[Floats, Any]:
 
 
 class Panel:
-    """Artists that are made once and moved for each scene. A mark's area grows with the number at its place."""
+    """Artists, made once and moved for each scene. A mark's area grows with the number at its place."""
 
-    def __init__(self, axes: Axes) -> None:
+    def __init__(self, axes: Axes, labelled: bool = True) -> None:
         self.axes = axes
         axes.tick_params(labelsize=8.5, length=2.5, color=palette.GREY)
         axes.spines[:].set_color(palette.GREY)
@@ -61,6 +61,8 @@ class Panel:
             for name, (shape, fill, outline, _) in MARKS.items()
         }
         self._note = axes.text(1, 1.008, "", transform=axes.transAxes, ha="right", va="bottom", size=8, c=INK)
+        for label in (axes.xaxis, axes.yaxis, self._note):
+            label.set_visible(labelled)
         #: The artists that change from scene to scene, in the order in which they are drawn.
         self.moving: list[Artist] = [self._stems, self._matches, *self._marks.values(), self._note]
         self._layout: Layout | None = None
@@ -68,9 +70,10 @@ class Panel:
         self._routes: dict[tuple[Spot, int], Floats] = {}
         self._width = 1.0
 
-    def show(self, scene: Scene) -> bool:
-        """Move the artists. Return whether the background has changed too."""
-        layout, limits = scene.layout, self._limits_for(scene)
+    def show(self, scene: Scene, window: tuple[Floats, Floats] | None = None) -> bool:
+        """Show all of a scene, or a part. Return whether the background has changed too."""
+        layout = scene.layout
+        limits = self._limits_for(layout, *(window or layout.window(scene.requests)))
         changed = layout is not self._layout or limits != self._limits
         if layout is not self._layout:
             self._prepare(layout)
@@ -82,10 +85,9 @@ class Panel:
         self._place_matches(scene)
         return changed
 
-    def _limits_for(self, scene: Scene) -> list[float]:
-        low, high = scene.layout.window(scene.requests)
-        if scene.layout.aspect is not None:
-            shape = self.axes.bbox.size / (1, scene.layout.aspect)
+    def _limits_for(self, layout: Layout, low: Floats, high: Floats) -> list[float]:
+        if layout.aspect is not None:
+            shape = np.array(self.axes.bbox.size) / (1, layout.aspect)
             reach = shape * ((high - low) / shape).max() / 2
             low, high = (low + high) / 2 - reach, (low + high) / 2 + reach
         return [*low.tolist(), *high.tolist()]

@@ -45,7 +45,7 @@ class Scene:
     @property
     def free(self) -> Bools:
         """Which servers are free."""
-        return np.bincount(self.choices, minlength=self.n) == 0
+        return np.isin(np.arange(self.n), self.choices, invert=True)
 
     @property
     def served(self) -> Floats:

@@ -11,6 +11,10 @@ from matplotlib.figure import Figure
 from matchgym.envs.render_canvas import Frame
 
 
+def _has_window(figure: Figure) -> bool:
+    return figure.canvas.required_interactive_framework is not None
+
+
 def _open_figure() -> Figure | None:
     """A pyplot figure with a window, or None where there can be none. The user's figure stays current."""
     current = pyplot.gcf() if pyplot.get_fignums() else None
@@ -21,7 +25,7 @@ def _open_figure() -> Figure | None:
         return None
     if current is not None:
         pyplot.figure(current)
-    if figure.canvas.required_interactive_framework is None:
+    if not _has_window(figure):
         pyplot.close(figure)
         return None
     return figure
