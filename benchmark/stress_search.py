@@ -1,5 +1,6 @@
 """Scoring a policy on the instances that the search proposes."""
 
+from math import isqrt
 from statistics import fmean
 
 import numpy as np
@@ -8,6 +9,7 @@ from matchgym.adversaries.moves import as_instance, random_layout
 from matchgym.adversaries.search import search
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.benchmark.episodes import WholeEpisodes, play
+from matchgym.core.errors import whole_number
 from matchgym.core.instance import Instance
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
@@ -15,8 +17,8 @@ from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 from matchgym.envs.generated import Line, Plane
 
-#: The seeds over which a randomised policy's ratio is averaged.
-DRAWS = 8
+#: The episodes in which a policy that does not say whether it is randomised has to repeat itself.
+_PROBES = 8
 
 
 class _Slot(FixedSource):
@@ -33,17 +35,19 @@ class _Slot(FixedSource):
 class Scorer:
     """A policy's ratio on an instance in the unit interval or square, with perfect predictions.
 
-    A randomised policy is averaged over `DRAWS` random streams. They are the same for every instance,
+    A randomised policy is averaged over `draws` random streams. They are the same for every instance,
     and none of them is used by `evaluate`, so a later measurement is free of the search's luck.
     """
 
-    def __init__(self, policy: Policy, rule: QueryRule, first: Instance, seed: int = 0) -> None:
+    def __init__(
+        self, policy: Policy, rule: QueryRule, first: Instance, seed: int = 0, draws: int = 4
+    ) -> None:
         self._policy, self._seed, self._slot = policy, seed, _Slot(first)
         self.env = MatchingEnv(self._slot, **rule.given())
         randomised = getattr(policy, "randomised", None)
         if randomised is None:  # It does not say, so see whether its choices vary.
-            randomised = len({self._choices(draw) for draw in range(1, DRAWS + 1)}) > 1
-        self.draws = range(1, DRAWS + 1 if randomised else 2)
+            randomised = len({self._choices(draw) for draw in range(_PROBES)}) > 1
+        self.draws = range(1, whole_number("draws", draws, 1) + 1 if randomised else 2)
 
     def _choices(self, draw: int) -> bytes:
         play(self.env, self._policy, self._seed, draw)
@@ -71,6 +75,7 @@ def worst_found(
 ) -> MatchingEnv:
     """An environment that plays the worst instance found within `evaluations` episodes of the policy."""
     first = as_instance(random_layout(n, dimensions, np.random.default_rng(seed)))
-    scorer = Scorer(policy, rule, first, seed)
+    # More instances pay better than a finer average, until the search starts to fit the few streams.
+    scorer = Scorer(policy, rule, first, seed, draws=max(2, isqrt(evaluations // 500)))
     scorer.put(search(scorer, n, dimensions, max(1, evaluations // len(scorer.draws)), seed).instance)
     return scorer.env
