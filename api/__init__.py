@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matchgym.core.policy import Policy as Policy
     from matchgym.core.rules import QueryRule as QueryRule
     from matchgym.core.setting import Setting as Setting
-    from matchgym.learning.training import train as train
+    from matchgym.benchmark.training import train as train
     from matchgym.workloads.instance_files import load_instances as load_instances
     from matchgym.workloads.trips import load_trips as load_trips
 
@@ -45,7 +45,7 @@ _HOMES = {
     "stress": "benchmark.stress",
     "summarize": "benchmark.summary",
     "sweep": "benchmark.sweeps",
-    "train": "learning.training",
+    "train": "benchmark.training",
 }
 _PACKAGES = ("adversaries", "baselines", "benchmark", "core", "envs", "learning", "workloads")
 

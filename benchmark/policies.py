@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import cloudpickle
 import numpy as np
 
+from matchgym.baselines.learned import Learned
 from matchgym.baselines.registry import BASELINES, make_policy
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import FunctionPolicy, Policy, name_of
@@ -56,11 +57,9 @@ def load_object(reference: str) -> Any:
 def _from_text(text: str) -> tuple[str, Any]:
     path = Path(text)
     if path.suffix == ".npz":
-        from matchgym.baselines.learned import Learned
-
         return text, Learned(path)
     if path.suffix == ".zip":
-        from matchgym.learning.models import load_model
+        from matchgym.learning import load_model
 
         return text, load_model(path)
     if ":" in text or path.suffix == ".py":
@@ -79,7 +78,7 @@ def as_policy(given: Any) -> tuple[str, Policy]:
         except TypeError as error:
             raise InputError(f"cannot build {given.__name__} ({error}); give an instance of it") from error
     if any(kind.__module__.startswith("stable_baselines3.") for kind in type(given).__mro__):
-        from matchgym.learning.models import ModelPolicy
+        from matchgym.learning import ModelPolicy
 
         given = ModelPolicy(given)
     elif not isinstance(given, Policy):

@@ -52,7 +52,7 @@ def load_results(folder: files.PathLike) -> pd.DataFrame:
     return runs
 
 
-def _claim(folder: Path, kind: str, settings: Mapping[str, Any], command: str | None) -> None:
+def claim_folder(folder: Path, kind: str, settings: Mapping[str, Any], command: str | None) -> None:
     """Start in an empty folder, or check that the folder holds this very run."""
     if not (folder / SETTINGS).exists():
         files.check_out_folder(folder, fix="choose a new or empty folder")
@@ -84,7 +84,7 @@ def run_resumably(
     command: str | None = None,
 ) -> None:
     """Run the chunks that the folder lacks, saving each atomically, then join them in order."""
-    _claim(folder, kind, settings, command)
+    claim_folder(folder, kind, settings, command)
     scratch = folder / "chunks"
     if not (folder / EPISODES).exists():
         paths = [scratch / f"{number:07d}.parquet" for number in range(len(chunks))]

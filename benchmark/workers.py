@@ -8,7 +8,7 @@ import cloudpickle
 import pandas as pd
 
 from matchgym.benchmark.chunks import Chunk, run_chunk
-from matchgym.core.errors import InputError, WorkerLost, whole_number
+from matchgym.core.errors import InputError, MissingExtra, WorkerLost, whole_number
 from matchgym.core.policy import Policy
 
 
@@ -57,7 +57,7 @@ def _on_cluster(work: Iterator[tuple[int, bytes, bytes]], address: str) -> Itera
     try:
         import distributed
     except ImportError as error:
-        raise InputError('a cluster needs Dask; in the clone, run: pip install ".[cluster]"') from error
+        raise MissingExtra('a cluster needs Dask; in the clone, run: pip install ".[cluster]"') from error
     try:
         client: Any = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

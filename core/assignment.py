@@ -129,23 +129,22 @@ def total(cost: Floats, columns: Ints) -> float:
 
 
 @kernel
-def removal_costs(cost: Floats) -> Floats:
-    """For m rows and m + 1 columns: how much dearer the cheapest matching gets without each column.
+def removal_costs(cost: Floats, rows: Ints) -> Floats:
+    """For the m rows `cost[rows]` and m + 1 columns: how much dearer matching gets without each column.
 
     One matching leaves one column over. Doing without another means shifting rows along a path to
     that one, so a single shortest-path pass on the slacks prices them all.
     """
-    rows = len(cost)
-    u, v, column_of, row_of, _, _ = match_rows(cost, np.arange(rows))
-    extra = np.zeros(rows + 1)
-    length = np.full(rows, np.inf)
-    waiting = np.arange(rows)
+    u, v, column_of, row_of, _, _ = match_rows(cost, rows)
+    extra = np.zeros(len(rows) + 1)
+    length = np.full(len(rows), np.inf)
+    waiting = np.arange(len(rows))
     column, reached = int(np.argmin(row_of)), 0.0
-    for left in range(rows, 0, -1):
+    for left in range(len(rows), 0, -1):
         nearest = 0
         for place in range(left):
             row = waiting[place]
-            length[place] = min(length[place], reached + cost[row, column] - u[row] - v[column])
+            length[place] = min(length[place], reached + cost[rows[row], column] - u[row] - v[column])
             if length[place] < length[nearest]:
                 nearest = place
         column, reached = column_of[waiting[nearest]], length[nearest]

@@ -17,6 +17,10 @@ class UnsupportedSetting(InputError):
     """A policy cannot run in this setting. The message says why."""
 
 
+class MissingExtra(InputError, ImportError):
+    """An optional dependency is not installed. The message says how to install it."""
+
+
 class WorkerLost(RuntimeError):
     """A worker died. What a sweep had finished is saved, and running it again resumes."""
 

@@ -11,7 +11,7 @@ from matchgym.core.errors import InputError, non_negative, one_of, whole_number
 from matchgym.core.optimum import OPTIMA
 from matchgym.core.oracles import ORACLES, Oracle
 from matchgym.core.rules import QueryRule
-from matchgym.envs.source import Episode, Source, Terms
+from matchgym.envs.source import Episode, Extent, Source, Terms
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 
@@ -30,6 +30,22 @@ def _build_source(source: Source | str, arguments: dict[str, Any]) -> Source:
         one_of(f"argument for {name}:", argument, known)
     built: Source = kind(**arguments)
     return built
+
+
+def observation_space(n: int, extent: Extent) -> spaces.Dict:
+    """Flat arrays with finite bounds."""
+    boxes: dict[str, spaces.Space[Any]] = {
+        "distances": spaces.Box(0.0, extent.diameter, (n,), np.float64),
+        "available": spaces.Box(0, 1, (n,), np.int8),
+        "prediction": spaces.Box(0, 1, (n,), np.int8),
+        "action_mask": spaces.Box(0, 1, (n + 1,), np.int8),
+    }
+    for counter in ("round", "prediction_round", "queries_left"):
+        boxes[counter] = spaces.Box(0, n + 1, (1,), np.int64)
+    if extent.low is not None and extent.high is not None:
+        boxes["request"] = spaces.Box(extent.low, extent.high, dtype=np.float64)
+        boxes["servers"] = spaces.Box(np.tile(extent.low, n), np.tile(extent.high, n), dtype=np.float64)
+    return spaces.Dict(boxes)
 
 
 class Task:
@@ -80,17 +96,5 @@ class Task:
         return spaces.Discrete(self.n + 1)
 
     def observation_space(self) -> spaces.Dict:
-        """Flat arrays with finite bounds."""
-        n, extent = self.n, self.source.extent
-        boxes: dict[str, spaces.Space[Any]] = {
-            "distances": spaces.Box(0.0, extent.diameter, (n,), np.float64),
-            "available": spaces.Box(0, 1, (n,), np.int8),
-            "prediction": spaces.Box(0, 1, (n,), np.int8),
-            "action_mask": spaces.Box(0, 1, (n + 1,), np.int8),
-        }
-        for counter in ("round", "prediction_round", "queries_left"):
-            boxes[counter] = spaces.Box(0, n + 1, (1,), np.int64)
-        if extent.low is not None and extent.high is not None:
-            boxes["request"] = spaces.Box(extent.low, extent.high, dtype=np.float64)
-            boxes["servers"] = spaces.Box(np.tile(extent.low, n), np.tile(extent.high, n), dtype=np.float64)
-        return spaces.Dict(boxes)
+        """The space of this task's observations."""
+        return observation_space(self.n, self.source.extent)

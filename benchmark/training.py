@@ -1,0 +1,143 @@
+"""`matchgym.train`: a training run with its learning curve and its closing benchmark."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from matchgym.baselines.learned import Learned
+from matchgym.benchmark import figures, parquet
+from matchgym.benchmark.describe import with_files_read
+from matchgym.benchmark.evaluation import evaluate, first_episodes
+from matchgym.benchmark.progress import progress_bar
+from matchgym.benchmark.report import Report, write_tables
+from matchgym.benchmark.results import EPISODES, claim_folder
+from matchgym.benchmark.summary import summarize
+from matchgym.benchmark.tables import summary_cells, write_csv
+from matchgym.core.errors import InputError
+from matchgym.core.files import PathLike
+from matchgym.learning import require_extra
+from matchgym.learning.recipe import VALIDATION_SEEDS, Recipe, TrainingTask
+
+if TYPE_CHECKING:
+    from matchgym.learning.trainer import Trainer
+
+_CHECKPOINTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A finished run: the policy, the validation curve, and the closing benchmark with its summary."""
+
+    policy: Learned
+    curve: pd.DataFrame
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+
+
+def _label(task: TrainingTask) -> str:
+    plain = [f"{name} {value}" for name, value in task[1].items() if np.isscalar(value)]
+    return ", ".join([task[0].removeprefix("matchgym/"), *plain])
+
+
+def _run(trainer: "Trainer", tasks: list[TrainingTask], folder: Path, episodes: int, command: str, shown: bool) -> None:
+    def checkpoint() -> None:
+        policy, each = Learned(trainer.weights(command)), -(-episodes // len(tasks))
+        means = [evaluate(env, policy, each, VALIDATION_SEEDS, **given)["ratio"].mean() for env, given in tasks]
+        trainer.record(float(np.mean(means)))
+        if trainer.steps_done == trainer.warm_steps > 0:
+            policy.weights.save(folder / "warm_start.npz", overwrite=True)
+        trainer.save()
+
+    if not trainer.curve:
+        checkpoint()
+    between = max(trainer.total_steps // trainer.round_size // _CHECKPOINTS, 1) * trainer.round_size
+    with progress_bar("steps", trainer.total_steps, shown) as advance:
+        advance(trainer.steps_done)
+        while trainer.steps_done < trainer.total_steps:
+            trainer.train_round()
+            advance(trainer.round_size)
+            if trainer.steps_done % between == 0 or trainer.steps_done in (trainer.warm_steps, trainer.total_steps):
+                checkpoint()
+    trainer.weights(command).save(folder / "policy.npz", overwrite=True)
+
+
+def _write_report(folder: Path, trained: Trained) -> None:
+    curve, cells = trained.curve, summary_cells(trained.summary)
+    write_csv(folder / "curve.csv", curve, overwrite=True)
+    write_tables(folder, trained.summary, cells)
+    figure, ((axes,),) = figures.panels(1, 1, 6.0)
+    for number, phase in enumerate(("warm start", "PPO")):
+        own = curve["phase"] == phase
+        if own.any():
+            points = curve[own | own.shift(-1, fill_value=False)]
+            axes.plot(points["steps"], points["ratio"], label=phase, **figures.series_style(number))
+    axes.set(xlabel="environment steps", ylabel="mean cost / OPT")
+    figures.legend_below(figure)
+    report = Report("A training run")
+    report.figure(figure, "The deterministic policy on validation seeds, averaged over the tasks.")
+    report.heading("The closing benchmark, on seeds that training never used")
+    report.table(cells)
+    report.write(folder)
+
+
+def train(
+    env: str | Sequence[TrainingTask],
+    out: PathLike,
+    *,
+    warm_steps: int = Recipe.warm_steps,
+    steps: int = Recipe.steps,
+    n_envs: int = Recipe.n_envs,
+    learning_rate: float = Recipe.learning_rate,
+    seed: int = 0,
+    episodes: int = 200,
+    progress: bool = False,
+    command: str = "",
+    **arguments: Any,
+) -> Trained:
+    """Train the scoring network, then benchmark it against `greedy` and `parsimonious`.
+
+    Args:
+        env: an id or a short name; or several tasks to train on together, each `(name, arguments)`.
+        out: the run's folder. Calling again with the same settings resumes from its last checkpoint.
+        warm_steps, steps, n_envs, learning_rate, seed: see `Recipe`.
+        episodes: for each task in the closing benchmark, and in all for each point of the curve.
+        command: a note, kept in the weights, on how the run was started.
+        arguments: for the environment, or for all of them.
+    """
+    recipe = Recipe(warm_steps, steps, n_envs, learning_rate, seed)
+    first_episodes(episodes, 0)
+    require_extra()
+    from matchgym.learning.trainer import Trainer, training_env
+
+    given = [(env, {})] if isinstance(env, str) else env
+    tasks = [(name, with_files_read(own | arguments)) for name, own in given]
+    if not tasks:
+        raise InputError("there is no task to train on; give an environment")
+    batched, folder = training_env(tasks, n_envs), Path(out)
+    if steps == 0 and not batched.has_hindsight:
+        raise InputError("an adversary has no hindsight for a warm start; give steps above 0")
+    claim_folder(folder, "train", {"tasks": tasks, **asdict(recipe), "episodes": episodes, "grid": ["task"]}, command)
+    trainer = Trainer(batched, recipe, folder)
+    try:
+        _run(trainer, tasks, folder, episodes, command, progress)
+    finally:
+        trainer.close()
+    policy = Learned(folder / "policy.npz")
+    rivals = {"trained": policy, "greedy": "greedy", "parsimonious": "parsimonious"}
+    labels = [_label(task) for task in tasks]
+    runs = pd.concat(
+        [
+            evaluate(name, rivals, episodes, 0, **own).assign(task=label if labels.count(label) == 1 else f"{label} #{i}")
+            for i, (label, (name, own)) in enumerate(zip(labels, tasks, strict=True))
+        ],
+        ignore_index=True,
+    )
+    runs.attrs["grid"] = ["task"]
+    parquet.write(folder / EPISODES, runs)
+    trained = Trained(policy, pd.DataFrame(trainer.curve), runs, summarize(runs))
+    _write_report(folder, trained)
+    return trained

@@ -1,0 +1,58 @@
+"""What a training run is made of. This module needs no torch."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from matchgym.core.errors import InputError, non_negative, whole_number
+
+#: An environment's name and its arguments.
+TrainingTask: TypeAlias = tuple[str, dict[str, Any]]
+
+#: Training and validation seeds start here, far from any that a benchmark uses by default.
+TRAINING_SEEDS = 2**50
+VALIDATION_SEEDS = 2**49
+
+#: The generated tasks behind the shipped weights.
+GENERAL_MIX: tuple[TrainingTask, ...] = (
+    ("Line", {}),
+    ("Line", {"separation": 10}),
+    ("Line", {"budget": 19}),
+    ("Line", {"separation": 10, "noise": 0.1}),
+    ("Plane", {}),
+    ("Plane", {"separation": 2}),
+    ("Plane", {"separation": 10}),
+    ("Plane", {"budget": 4}),
+    ("Plane", {"budget": 9}),
+    ("Plane", {"separation": 10, "noise": 0.15}),
+    ("Plane", {"separation": 10, "noise": 0.5}),
+    ("Plane", {"separation": 3, "noise": 0.08}),
+    ("City", {}),
+    ("City", {"separation": 10}),
+    ("City", {"separation": 1}),
+    ("Tree", {"budget": 4}),
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How long and how to train.
+
+    Attributes:
+        warm_steps: steps of the warm start on hindsight regrets.
+        steps: steps of PPO after it.
+        n_envs: environments stepped together, shared evenly among the tasks.
+        learning_rate: PPO's first; it falls to 0.
+    """
+
+    warm_steps: int = 1_000_000
+    steps: int = 500_000
+    n_envs: int = 64
+    learning_rate: float = 1e-4
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if whole_number("warm_steps", self.warm_steps, 0) + whole_number("steps", self.steps, 0) == 0:
+            raise InputError("there is nothing to train; give steps or warm_steps above 0")
+        whole_number("n_envs", self.n_envs, 1, 4096)
+        whole_number("seed", self.seed, 0, 2**31 - 1)
+        non_negative("learning_rate", self.learning_rate)

@@ -1,0 +1,65 @@
+"""The warm start: fit the prices to hindsight regrets, on the policy's own rollouts."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from matchgym.baselines.features import DUE
+from matchgym.learning.hindsight import TrainingEnv
+from matchgym.learning.network import ScoringPolicy
+
+STEPS_A_ROUND = 128
+_BATCH, _PASSES, _LEARNING_RATE = 256, 2, 3e-3
+# How fast a server's weight in the fit falls with its price: only near-best servers need exact prices.
+_FOCUS = 3.0
+_DECISIVENESS, _QUERY_SOFTNESS = 20.0, 12.0
+
+
+def _loss(policy: ScoringPolicy, batch: dict[str, Tensor]) -> Tensor:
+    prices = policy.scorer.prices(batch)
+    weights = torch.softmax(-_FOCUS * prices.detach(), dim=1)
+    errors = (prices - batch["regrets"]) * (batch["action_mask"][:, :-1] > 0)
+    errors = errors - (weights * errors).sum(dim=1, keepdim=True)  # A shift of all prices changes no choice.
+    fit = (weights * functional.huber_loss(errors, torch.zeros_like(errors), reduction="none", delta=2.0)).sum(dim=1)
+    # The fit is a dense signal but spends effort on errors that change no choice; this term does not.
+    expected_regret = (torch.softmax(-_DECISIVENESS * prices, dim=1) * batch["regrets"]).sum(dim=1)
+    # The query head starts from evenly paced queries; hindsight does not say what a query is worth.
+    paced = torch.sigmoid(_QUERY_SOFTNESS * batch["context"][:, DUE : DUE + 1])
+    return (0.6 * fit + expected_regret).mean() + 0.1 * functional.binary_cross_entropy_with_logits(policy.scorer.urges(batch), paced)
+
+
+class WarmStart:
+    """Alternates between playing and fitting."""
+
+    def __init__(self, policy: ScoringPolicy, env: TrainingEnv) -> None:
+        self._policy, self._env = policy, env
+        self._optimizer = torch.optim.Adam(policy.scorer.parameters())
+        self._obs: Any = env.reset()
+
+    def _play(self) -> dict[str, Tensor]:
+        steps = []
+        for _ in range(STEPS_A_ROUND):
+            obs = {key: torch.as_tensor(value) for key, value in self._obs.items()}
+            steps.append(obs | {"regrets": torch.tensor(self._env.regrets)})
+            with torch.no_grad():
+                servers = self._policy.scorer.prices(obs).argmin(dim=1).numpy()
+            asking = (self._obs["action_mask"][:, -1] > 0) & (self._obs["context"][:, DUE] > 0)
+            self._obs = self._env.step(np.where(asking, self._env.regrets.shape[1], servers))[0]
+        return {key: torch.cat([step[key] for step in steps]) for key in steps[0]}
+
+    def round(self, share_done: float) -> float:
+        """Play and fit once, with a learning rate that falls as `share_done` nears 1. Return the mean loss."""
+        data, losses = self._play(), []
+        self._optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - share_done)
+        for _ in range(_PASSES):
+            for rows in torch.randperm(len(data["regrets"])).split(_BATCH):
+                loss = _loss(self._policy, {key: value.index_select(0, rows) for key, value in data.items()})
+                self._optimizer.zero_grad()
+                loss.backward()  # type: ignore[no-untyped-call]
+                torch.nn.utils.clip_grad_norm_(self._policy.scorer.parameters(), 1.0)
+                self._optimizer.step()
+                losses.append(loss.item())
+        return float(np.mean(losses))
