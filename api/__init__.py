@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matchgym.benchmark.stress import stress as stress
     from matchgym.benchmark.summary import summarize as summarize
     from matchgym.benchmark.sweeps import sweep as sweep
+    from matchgym.benchmark.training import train as train
     from matchgym.core.errors import InputError as InputError
     from matchgym.core.errors import UnsupportedSetting as UnsupportedSetting
     from matchgym.core.instance import Instance as Instance
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from matchgym.core.policy import Policy as Policy
     from matchgym.core.rules import QueryRule as QueryRule
     from matchgym.core.setting import Setting as Setting
-    from matchgym.benchmark.training import train as train
     from matchgym.workloads.instance_files import load_instances as load_instances
     from matchgym.workloads.trips import load_trips as load_trips
 

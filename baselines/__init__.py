@@ -4,10 +4,13 @@ from matchgym.baselines.algorithm import Algorithm, Guarantee, SimpleAlgorithm
 from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
 from matchgym.baselines.greedy import Greedy
+from matchgym.baselines.guarded import Guarded
 from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
+from matchgym.baselines.learned import Learned
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
+from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.baselines.registry import BASELINES, make_policy
 
@@ -19,12 +22,15 @@ __all__ = [
     "FollowThePrediction",
     "Greedy",
     "Guarantee",
+    "Guarded",
     "HSTGreedy",
     "HSTReassign",
     "Harmonic",
+    "Learned",
     "NetCost",
     "Parsimonious",
     "Permutation",
+    "Planner",
     "Random",
     "Robust",
     "SimpleAlgorithm",

@@ -32,6 +32,8 @@ class Algorithm(ABC):
     randomised = False
     #: Whether it follows predictions without judging them, so that `Guarded` should judge for it.
     trusts_predictions = False
+    #: Whether it is worth following only once predictions have shown themselves accurate.
+    needs_predictions = False
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode."""
@@ -44,6 +46,11 @@ class Algorithm(ABC):
 
     def prepare(self, rng: np.random.Generator) -> None:  # noqa: B027
         """Do what is done once an episode. Raise `UnsupportedSetting` if the setting does not suit."""
+
+    def ask_periodically(self) -> None:
+        """Schedule queries in rounds k, 2k, ..., as often as the rule allows. Round n's would tell nothing."""
+        k = self.setting.rule.period(self.setting.n)
+        self.schedule[k - 1 : -1 : k] = True
 
     def restart(self, taken: Mask) -> None:
         """Forget the requests so far, and begin again on the servers outside `taken`."""

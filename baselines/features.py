@@ -38,7 +38,7 @@ def bandwidths(between: Floats) -> Floats:
     """The mean distance to the k-th nearest server, for four k from 2 to n/2."""
     n = len(between)
     ranks = np.minimum(np.rint(np.geomspace(2, max(n / 2, 2), BANDS - 1)).astype(int), n - 1)
-    widths = sum(np.sort(between[i : i + 256])[:, ranks].sum(axis=0) for i in range(0, n, 256)) / n
+    widths: Floats = sum(np.sort(between[i : i + 256])[:, ranks].sum(axis=0) for i in range(0, n, 256)) / n
     # Where most servers share a place, fall back on the mean distance; where all do, no choice matters.
     floor = float(between.mean()) / n or 1.0
     return np.maximum(widths, floor)
@@ -194,7 +194,9 @@ class Features:
         now, predicted_at = obs["round"].item(), obs["prediction_round"].item()
         _remember(self._between, *state, row, obs["available"], obs["prediction"], now, predicted_at)
         least = _describe_servers(*state, row, servers)
-        _describe_round(state[0], state[4], self._n, least, obs["queries_left"].item(), self._query_cost, context)
+        _describe_round(
+            state[0], state[4], self._n, least, obs["queries_left"].item(), self._query_cost, context
+        )
 
     def observe(self, obs: Observation) -> Observation:
         """The observation as `features` (n × 28), `context` (15) and `action_mask`."""

@@ -11,7 +11,7 @@ from matchgym.core.arrays import Observation
 from matchgym.core.files import PathLike
 from matchgym.core.setting import Setting
 
-SHIPPED = Path(__file__).with_name("weights") / "general.npz"
+SHIPPED = Path(__file__).with_name("shipped") / "general.npz"
 
 
 class Learned:

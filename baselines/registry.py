@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
 from matchgym.baselines.greedy import Greedy
+from matchgym.baselines.guarded import Guarded
 from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
+from matchgym.baselines.learned import Learned
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
+from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.core.errors import MAX_N, InputError, one_of
 from matchgym.core.policy import Policy
@@ -33,6 +36,10 @@ def _with_fallback(fallback: Callable[[], Policy]) -> Callable[..., Policy]:
     return build
 
 
+def _guarded(*parts: Policy, **options: float) -> Policy:
+    return Guarded(*(parts or (Direct(), Greedy())), **options)  # type: ignore[arg-type]
+
+
 _PAPER, _OURS = "Shin and Vajanopath", "this project"
 BASELINES = {
     "random": Baseline(Random, "any free server", "folklore"),
@@ -49,6 +56,9 @@ BASELINES = {
     "comb-comp": Baseline(_with_fallback(Permutation), "parsimonious combined with permutation", _PAPER),
     "comb-greedy": Baseline(_with_fallback(Greedy), "parsimonious combined with greedy", _PAPER),
     "direct": Baseline(Direct, "parsimonious with one matching a round", _OURS),
+    "guarded": Baseline(_guarded, "direct or greedy, by how accurate the predictions look", _OURS),
+    "planner": Baseline(Planner, "looks ahead into sampled futures", _OURS, default_up_to=50),
+    "learned": Baseline(Learned, "a trained network that scores every server", _OURS),
 }
 _BUILDERS = {name: baseline.build for name, baseline in BASELINES.items()} | {
     "combine": Combine,

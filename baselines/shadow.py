@@ -21,10 +21,11 @@ class Shadow(SimpleAlgorithm):
         self.policy = policy
         self.name = name_of(policy)
         self.trusts_predictions = getattr(policy, "trusts_predictions", False)
+        self.needs_predictions = getattr(policy, "needs_predictions", False)
 
     def prepare(self, rng: np.random.Generator) -> None:
         self.policy.reset(self.setting, rng)
-        self._own = {
+        self._own: Observation = {
             "prediction": np.zeros(self.setting.n, np.int8),
             "prediction_round": np.zeros(1, np.int64),
         }

@@ -35,7 +35,7 @@ class VirtualPredictions(Algorithm):
     P; the virtual prediction is P plus what it has used. Subclasses say how predictions are followed.
     """
 
-    trusts_predictions = True
+    trusts_predictions = needs_predictions = True
     #: The name without the subroutine.
     family: str
 
@@ -46,12 +46,11 @@ class VirtualPredictions(Algorithm):
                 "or a subclass of SimpleAlgorithm"
             )
         self.subroutine = Permutation() if subroutine is None else copy.deepcopy(subroutine)
-        self.randomised = self.randomised or self.subroutine.randomised
+        self.randomised = self.subroutine.randomised
         self.name = self.family if type(self.subroutine) is Permutation else f"{self.family}({subroutine!r})"
 
     def prepare(self, rng: np.random.Generator) -> None:
-        k = self.setting.rule.period(self.setting.n)
-        self.schedule[k - 1 : -1 : k] = True  # Not in round n, when the answer is every server.
+        self.ask_periodically()
         self.subroutine.reset(self.setting, rng)
 
     def restart(self, taken: Mask) -> None:

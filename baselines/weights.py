@@ -51,12 +51,19 @@ class Weights:
             with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
                 found = {name: np.asarray(stored[name]) for name in stored}
         except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"cannot read {path} ({error}); give a policy.npz from `matchgym train`") from error
+            raise InputError(
+                f"cannot read {path} ({error}); give a policy.npz from `matchgym train`"
+            ) from error
         marks = {name: value.item() for name, value in found.items() if value.ndim == 0}
         files.check_format(marks, FORMAT, VERSION, path)
         for name, shape in _SHAPES.items():
             array = found.get(name)
-            if array is None or array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
+            if (
+                array is None
+                or array.shape != shape
+                or array.dtype.kind != "f"
+                or not np.isfinite(array).all()
+            ):
                 raise InputError(f"{path} has no finite {name} of shape {shape}; train the policy again")
         arrays = {name: found[name].astype(np.float32) for name in _SHAPES}
         return cls(arrays, str(marks.get("command", "")), int(marks.get("seed", 0)))

@@ -53,11 +53,12 @@ def band(axes: Axes, x: Any, rows: pd.DataFrame, label: str, number: int, **styl
 
 def legend_below(figure: Figure, columns: int = 5) -> None:
     """One legend for all panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)
+    place: Any = "outside lower center"
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
 
 
 def ranking_figure(summary: pd.DataFrame) -> Figure:

@@ -60,7 +60,7 @@ def _summarize_one(runs: pd.DataFrame) -> list[dict[str, Any]]:
     for row in rows:
         mine, theirs = ratios[row["policy"]].align(best, join="inner")
         # If even the best has an infinite ratio, differences to it mean nothing.
-        gaps = [] if np.isinf(theirs).any() else mine - theirs
+        gaps: ArrayLike = [] if np.isinf(theirs).any() else mine - theirs
         row["difference"], row["difference_low"], row["difference_high"] = mean_interval(gaps)
     return rows
 

@@ -89,7 +89,12 @@ def sweep(
         data = {
             name: [with_files_read({name: value})[name] for value in values] for name, values in axes.items()
         }
-        settings = {"env": whole.env, "arguments": arguments, "grid": data, "policies": resolved}
+        settings: dict[str, Any] = {
+            "env": whole.env,
+            "arguments": arguments,
+            "grid": data,
+            "policies": resolved,
+        }
         settings |= {"episodes": episodes, "seed": seed, "draws": draws}
         run_resumably(
             Path(out),

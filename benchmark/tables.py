@@ -76,7 +76,9 @@ def _as_text(value: Any) -> Any:
 
 def write_csv(path: PathLike, table: pd.DataFrame, *, overwrite: bool = False) -> None:
     """Write a CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.assign(**{name: table[name].map(_as_text) for name in table.select_dtypes(exclude="number")})
+    safe = table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        safe[name] = table[name].map(_as_text)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"), overwrite=overwrite)
 
 

@@ -19,6 +19,7 @@ from matchgym.benchmark.summary import summarize
 from matchgym.benchmark.tables import summary_cells, write_csv
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
+from matchgym.envs.catalogue import env_id, short_name
 from matchgym.learning import require_extra
 from matchgym.learning.recipe import VALIDATION_SEEDS, Recipe, TrainingTask
 
@@ -39,14 +40,18 @@ class Trained:
 
 
 def _label(task: TrainingTask) -> str:
-    plain = [f"{name} {value}" for name, value in task[1].items() if np.isscalar(value)]
-    return ", ".join([task[0].removeprefix("matchgym/"), *plain])
+    plain = [f"{name} {value}" for name, value in task[1].items() if isinstance(value, str | float | int)]
+    return ", ".join([short_name(env_id(task[0])), *plain])
 
 
-def _run(trainer: "Trainer", tasks: list[TrainingTask], folder: Path, episodes: int, command: str, shown: bool) -> None:
+def _run(
+    trainer: "Trainer", tasks: list[TrainingTask], folder: Path, episodes: int, command: str, shown: bool
+) -> None:
     def checkpoint() -> None:
         policy, each = Learned(trainer.weights(command)), -(-episodes // len(tasks))
-        means = [evaluate(env, policy, each, VALIDATION_SEEDS, **given)["ratio"].mean() for env, given in tasks]
+        means = [
+            evaluate(env, policy, each, VALIDATION_SEEDS, **given)["ratio"].mean() for env, given in tasks
+        ]
         trainer.record(float(np.mean(means)))
         if trainer.steps_done == trainer.warm_steps > 0:
             policy.weights.save(folder / "warm_start.npz", overwrite=True)
@@ -60,7 +65,10 @@ def _run(trainer: "Trainer", tasks: list[TrainingTask], folder: Path, episodes: 
         while trainer.steps_done < trainer.total_steps:
             trainer.train_round()
             advance(trainer.round_size)
-            if trainer.steps_done % between == 0 or trainer.steps_done in (trainer.warm_steps, trainer.total_steps):
+            if trainer.steps_done % between == 0 or trainer.steps_done in (
+                trainer.warm_steps,
+                trainer.total_steps,
+            ):
                 checkpoint()
     trainer.weights(command).save(folder / "policy.npz", overwrite=True)
 
@@ -120,7 +128,9 @@ def train(
     batched, folder = training_env(tasks, n_envs), Path(out)
     if steps == 0 and not batched.has_hindsight:
         raise InputError("an adversary has no hindsight for a warm start; give steps above 0")
-    claim_folder(folder, "train", {"tasks": tasks, **asdict(recipe), "episodes": episodes, "grid": ["task"]}, command)
+    claim_folder(
+        folder, "train", {"tasks": tasks, **asdict(recipe), "episodes": episodes, "grid": ["task"]}, command
+    )
     trainer = Trainer(batched, recipe, folder)
     try:
         _run(trainer, tasks, folder, episodes, command, progress)
@@ -131,7 +141,9 @@ def train(
     labels = [_label(task) for task in tasks]
     runs = pd.concat(
         [
-            evaluate(name, rivals, episodes, 0, **own).assign(task=label if labels.count(label) == 1 else f"{label} #{i}")
+            evaluate(name, rivals, episodes, 0, **own).assign(
+                task=label if labels.count(label) == 1 else f"{label} #{i}"
+            )
             for i, (label, (name, own)) in enumerate(zip(labels, tasks, strict=True))
         ],
         ignore_index=True,

@@ -2,7 +2,7 @@
 
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
-from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.cli.scenario import Scenario, takes_scenario
 from matchgym.core.files import check_out_folder
 
 
@@ -51,9 +51,8 @@ def bench(
         settings = describe(settings, 12) if out else {}  # Before the policies have any state.
         runs = evaluate(env, policies, episodes, seed, jobs=jobs, progress=True, **arguments)
     summary = summarize(runs)
-    oracle = [f"{name} {value}" for name in ("noise", "oracle") if (value := getattr(scenario, name))]
-    facts = [short_name(env), f"n = {probe.n}", str(probe.task.terms.rule), *oracle]
-    title = f"{', '.join(facts)}: cost / OPT over {episodes:,} paired episode{'s' * (episodes > 1)} from seed {seed}"
+    played = f"{episodes:,} paired episode{'s' * (episodes > 1)}"
+    title = f"{scenario.heading(probe)}: cost / OPT over {played} from seed {seed}"
     print_rows(title, summary, summary_cells(summary), as_json)
     if out is not None:
         from matchgym.benchmark.bench_report import save_bench

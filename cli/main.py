@@ -3,12 +3,13 @@
 import io
 import os
 import sys
+import warnings
 from typing import Annotated, NoReturn
 
 import typer
 
 import matchgym
-from matchgym.cli import bench, data, listing, render, stress, sweep, train
+from matchgym.cli import bench, data, listing, paper, render, speed, stress, sweep, train
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError, WorkerLost
 
@@ -19,13 +20,13 @@ app = typer.Typer(
 )
 app.command("bench")(bench.bench)
 app.command("stress")(stress.stress)
+app.command("paper")(paper.paper)
 app.command("sweep")(sweep.sweep)
 app.command("render")(render.render)
 app.command("train")(train.train)
+app.command("speed")(speed.speed)
 app.command("list")(listing.list_all)
 app.add_typer(data.app, name="data")
-
-_RESUME = "a sweep, paper or training run resumes when the same command is run again"
 
 
 @app.callback(invoke_without_command=True)
@@ -39,6 +40,12 @@ def _top(
         raise typer.Exit
 
 
+def _resume_hint() -> str:
+    command, has_folder = sys.argv[1:2], any(argument.startswith("--out") for argument in sys.argv)
+    resumable = command in (["paper"], ["train"]) or (command == ["sweep"] and has_folder)
+    return "; what was finished is saved, and the same command resumes" * resumable
+
+
 def _fail(message: str, status: int) -> NoReturn:
     note(f"error: {' '.join(message.split())}")
     sys.exit(status)
@@ -50,7 +57,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Legacy code pages lack some mathematical signs.
     try:
-        status = app(prog_name="matchgym", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            status = app(prog_name="matchgym", standalone_mode=False)
     except InputError as error:
         _fail(str(error), 2)
     except typer.TyperException as error:
@@ -61,9 +70,9 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (OSError, WorkerLost) as error:
-        _fail(f"{error}; once that is mended, {_RESUME}", 1)
+        _fail(f"{error}{_resume_hint()}", 1)
     except (typer.Abort, KeyboardInterrupt):
         status = 130
     if status == 130:
-        note(f"Interrupted; with --out, {_RESUME}.")
+        note(f"Interrupted{_resume_hint()}.")
     sys.exit(status or 0)

@@ -7,7 +7,7 @@ import typer
 
 from matchgym.cli import options
 from matchgym.cli.output import note, quiet_stdout
-from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.cli.scenario import Scenario, takes_scenario
 from matchgym.core.errors import InputError
 from matchgym.core.files import check_out_folder
 
@@ -60,12 +60,7 @@ def render(
         policies = resolve_policies(policy or ["parsimonious"])
         name, arguments = scenario.build()
         env = make_env(name, **arguments)
-        oracle = [
-            f"{key} {value}" for key in ("noise", "oracle", "lies") if (value := getattr(scenario, key))
-        ]
-        heading = ", ".join(
-            [short_name(name), f"n = {env.n:,}", str(env.task.terms.rule), *oracle, f"seed {seed}"]
-        )
+        heading = f"{scenario.heading(env)}, seed {seed}"
         comparison = Comparison(env, policies, seed, heading, until)
     for target in targets:
         if target.suffix.lower() == ".png":

@@ -4,12 +4,15 @@ import functools
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matchgym.cli import options, trip_options
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError
-from matchgym.envs.catalogue import ADVERSARIES, env_id
+from matchgym.envs.catalogue import ADVERSARIES, env_id, short_name
+
+if TYPE_CHECKING:
+    from matchgym.envs.env import MatchingEnv
 
 DEFAULT_SEPARATION = 10
 _RULE = {"separation", "budget", "cooldown"}
@@ -41,7 +44,7 @@ class Scenario:
         from matchgym.benchmark.policies import load_object
         from matchgym.envs.supplied import as_instances
 
-        identifier = env_id(self.env or ("Taxi" if self.trips else "Custom" if self.instances else "Plane"))
+        identifier = self._identifier()
         name = short_name(identifier)
         for option, home in (("trips", "Taxi"), ("instances", "Custom")):
             if getattr(self, option) and name != home:
@@ -69,6 +72,16 @@ class Scenario:
             arguments |= _default_rule(arguments.get("instances", ()))
         return identifier, arguments
 
+    def heading(self, env: "MatchingEnv") -> str:
+        """What was built, for the title of a table or a picture."""
+        extras = [f"{name} {value}" for name in ("noise", "oracle", "lies") if (value := getattr(self, name))]
+        return ", ".join(
+            [short_name(self._identifier()), f"n = {env.n:,}", str(env.task.terms.rule), *extras]
+        )
+
+    def _identifier(self) -> str:
+        return env_id(self.env or ("Taxi" if self.trips else "Custom" if self.instances else "Plane"))
+
 
 def _default_rule(instances: Any) -> dict[str, int]:
     recorded = {instance.rule for instance in instances}
@@ -83,11 +96,6 @@ def _default_rule(instances: Any) -> dict[str, int]:
         f"No query rule was given, so using separation {DEFAULT_SEPARATION}; --budget 0 turns the oracle off."
     )
     return {"separation": DEFAULT_SEPARATION}
-
-
-def short_name(identifier: str) -> str:
-    """ "Plane" for "matchgym/Plane-v0"."""
-    return identifier.rpartition("/")[2].rpartition("-v")[0]
 
 
 def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:

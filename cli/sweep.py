@@ -7,8 +7,9 @@ import typer
 
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
-from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.cli.scenario import Scenario, takes_scenario
 from matchgym.core.errors import InputError
+from matchgym.envs.catalogue import short_name
 
 Grid = Annotated[
     list[str],

@@ -8,9 +8,9 @@ from typer import Option
 
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
-from matchgym.cli.scenario import Scenario, short_name, takes_scenario
+from matchgym.cli.scenario import Scenario, takes_scenario
 from matchgym.core.errors import InputError
-from matchgym.envs.catalogue import ADVERSARIES
+from matchgym.envs.catalogue import ADVERSARIES, short_name
 from matchgym.learning import require_extra
 from matchgym.learning.recipe import GENERAL_MIX, Recipe
 
@@ -20,7 +20,9 @@ def train(
     scenario: Scenario,
     out: Annotated[Path, Option("--out", metavar="DIR", help="The run's folder.")] = Path("runs/train"),
     mix: Annotated[bool, Option("--mix", help="Train on the generated tasks behind `learned`.")] = False,
-    warm_steps: Annotated[int, Option(help="Steps of the warm start on hindsight costs.")] = Recipe.warm_steps,
+    warm_steps: Annotated[
+        int, Option(help="Steps of the warm start on hindsight costs.")
+    ] = Recipe.warm_steps,
     steps: Annotated[int, Option(help="Steps of PPO after it.")] = Recipe.steps,
     n_envs: Annotated[int, Option(help="Environments stepped together.")] = Recipe.n_envs,
     learning_rate: Annotated[float, Option(help="PPO's first learning rate.")] = Recipe.learning_rate,
@@ -42,7 +44,9 @@ def train(
         with quiet_stdout():
             env, arguments = scenario.build()
         if "trips" in arguments or "instances" in arguments:
-            note("The closing benchmark draws on the training data; test on other data with `matchgym bench`.")
+            note(
+                "The closing benchmark draws on the training data; test on other data with `matchgym bench`."
+            )
         if short_name(env) in ADVERSARIES:
             note("An adversary that reacts to the policy has no hindsight: against one, only PPO runs.")
     with quiet_stdout():

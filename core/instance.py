@@ -95,7 +95,7 @@ class Instance:
         """A row for each request: its distance to every server."""
         if self.matrix is None:
             return Geometry(self.metric, self.servers).distances_from(self.requests)
-        return self.matrix[np.ix_(self.requests, self.servers)]
+        return np.asarray(self.matrix[np.ix_(self.requests, self.servers)])
 
     def recorded(
         self,

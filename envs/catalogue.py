@@ -50,6 +50,11 @@ def env_id(name: str) -> str:
     return f"matchgym/{short}-v{ENVIRONMENTS[short].version}"
 
 
+def short_name(identifier: str) -> str:
+    """The name within an id: Plane for matchgym/Plane-v0."""
+    return identifier.rpartition("/")[2].rpartition("-v")[0]
+
+
 def register(identifier: str, source: str) -> None:
     """Register the `Source` class at `module:class` with Gymnasium, in single and in batched form."""
     gym.register(

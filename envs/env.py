@@ -4,6 +4,7 @@ import operator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from matchgym.core.arrays import Bools, Observation
 from matchgym.core.errors import InputError
@@ -134,7 +135,7 @@ class MatchingEnv(gym.Env[Observation, int]):
 
     def action_masks(self) -> Bools:
         """Which actions are legal now."""
-        return self.board.masks[0].astype(bool)
+        return np.array(self.board.masks[0], bool)
 
     def played(self) -> Instance:
         """The episode that has just ended, with its optimum, rule and predictions, for a replay."""

@@ -37,7 +37,7 @@ class FixedEpisode(Episode):
         instance = self.instance
         request = instance.requests[round_ - 1]
         if instance.matrix is not None:
-            return instance.matrix[request].take(instance.servers)  # type: ignore[no-any-return]
+            return np.take(instance.matrix[request], instance.servers)
         row = np.empty(instance.n)
         distance_row(METRICS.index(instance.metric), request, self.solved.geometry.axes, row)
         return row

@@ -91,10 +91,10 @@ class Task:
         draw = whole_number("draw", options["draw"], 0, 2**62) if options else 0
         return self.source.begin(self.terms, rng, index, draw)
 
-    def action_space(self) -> spaces.Discrete:  # type: ignore[type-arg]
+    def action_space(self) -> spaces.Space[Any]:
         """A server, or n to query."""
         return spaces.Discrete(self.n + 1)
 
-    def observation_space(self) -> spaces.Dict:
+    def observation_space(self) -> spaces.Space[Any]:
         """The space of this task's observations."""
         return observation_space(self.n, self.source.extent)

@@ -31,7 +31,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
     end; matrices, adversaries and imperfect oracles cost a Python call for each episode concerned.
     """
 
-    metadata = MatchingEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    metadata = MatchingEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,

@@ -28,7 +28,9 @@ def require_extra() -> None:
     """Say how to install the `train` extra if a part of it is missing."""
     for module in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"):
         if importlib.util.find_spec(module) is None:
-            raise MissingExtra(f'this needs {module}, which is not installed; in the clone, run: pip install ".[train]"')
+            raise MissingExtra(
+                f'this needs {module}, which is not installed; in the clone, run: pip install ".[train]"'
+            )
 
 
 def __getattr__(name: str) -> Any:

@@ -48,7 +48,9 @@ class TrainingEnv(FeatureVecEnv):
             assert isinstance(episode, FixedEpisode)
             if board.counters[row, ROUND] != self._rounds[i]:  # A query leaves the regrets as they are.
                 self._rounds[i] = board.counters[row, ROUND]
-                self.regrets[i] = regrets(episode.solved.distances, board.available[row]) / self.features[i].unit
+                self.regrets[i] = (
+                    regrets(episode.solved.distances, board.available[row]) / self.features[i].unit
+                )
 
     def reset(self) -> Any:
         obs = super().reset()

@@ -24,12 +24,18 @@ from matchgym.learning.observation import feature_space
 
 
 def _algorithm_of(data: dict[str, Any]) -> type[BaseAlgorithm] | None:
-    homes = " ".join(str((data.get(key) or {}).get("__module__")) for key in ("policy_class", "rollout_buffer_class"))
+    homes = " ".join(
+        str((data.get(key) or {}).get("__module__")) for key in ("policy_class", "rollout_buffer_class")
+    )
     if "maskable" in homes:
         return MaskablePPO
     if "sb3_contrib" in homes:
         return None
-    marks: dict[str, type[BaseAlgorithm]] = {"exploration_fraction": DQN, "clip_range": PPO, "gae_lambda": A2C}
+    marks: dict[str, type[BaseAlgorithm]] = {
+        "exploration_fraction": DQN,
+        "clip_range": PPO,
+        "gae_lambda": A2C,
+    }
     return next((algorithm for mark, algorithm in marks.items() if mark in data), None)
 
 
@@ -83,7 +89,9 @@ class ModelPolicy:
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode, or say why the model does not fit."""
         if setting.n != self._n:
-            raise UnsupportedSetting(f"the model was trained for n = {self._n}, not {setting.n}; use --n {self._n}")
+            raise UnsupportedSetting(
+                f"the model was trained for n = {self._n}, not {setting.n}; use --n {self._n}"
+            )
         features = "features" in self._expected or "context" in self._expected
         offered = _shapes(setting.n, 0 if setting.servers is None else setting.servers.shape[1], features)
         for key, shape in self._expected.items():
@@ -99,4 +107,6 @@ class ModelPolicy:
         """The model's most likely action."""
         masks = {"action_masks": obs["action_mask"].astype(bool)} if self._masked else {}
         seen = obs if self._features is None else self._features.observe(obs)
-        return int(self._network.predict({key: seen[key] for key in self._expected}, deterministic=True, **masks)[0])
+        return int(
+            self._network.predict({key: seen[key] for key in self._expected}, deterministic=True, **masks)[0]
+        )

@@ -42,7 +42,9 @@ class Scorer(nn.Module):
     def export(self, command: str = "", seed: int = 0) -> Weights:
         """The weights, for `Learned`."""
         state = self.layers.state_dict()
-        return Weights({name: value.detach().cpu().numpy().copy() for name, value in state.items()}, command, seed)
+        return Weights(
+            {name: value.detach().cpu().numpy().copy() for name, value in state.items()}, command, seed
+        )
 
 
 class ScoringPolicy(MaskableActorCriticPolicy):
@@ -69,15 +71,19 @@ class ScoringPolicy(MaskableActorCriticPolicy):
         free = obs["action_mask"][:, :-1].sum(dim=1, keepdim=True)
         unevenness = obs["features"][:, :, 1:].abs().sum(dim=1) / free
         values: Tensor = self.critic(torch.cat([obs["context"], unevenness], dim=1))
-        return values * free.sqrt()
+        return values.mul(free.sqrt())
 
-    def forward(self, obs: Any, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(
+        self, obs: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and log-probabilities."""
         distribution = self.get_distribution(obs, action_masks)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, self.predict_values(obs), distribution.log_prob(actions)
 
-    def evaluate_actions(self, obs: Any, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor | None]:
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
         """Values, log-probabilities and entropies."""
         distribution = self.get_distribution(obs, action_masks)
         return self.predict_values(obs), distribution.log_prob(actions), distribution.entropy()

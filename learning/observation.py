@@ -10,8 +10,8 @@ from matchgym.baselines.features import CONTEXT_FEATURES, LIMIT, SERVER_FEATURES
 from matchgym.core.arrays import Bools, Observation
 
 
-def feature_space(n: int) -> spaces.Dict:
-    """The space of `Features.observe` for n servers."""
+def feature_space(n: int) -> Any:
+    """The `Dict` space of `Features.observe` for n servers."""
     return spaces.Dict(
         action_mask=spaces.Box(0, 1, (n + 1,), np.int8),
         context=spaces.Box(-LIMIT, LIMIT, (CONTEXT_FEATURES,), np.float32),
@@ -19,7 +19,9 @@ def feature_space(n: int) -> spaces.Dict:
     )
 
 
-class FeatureObservation(gym.ObservationWrapper[Observation, int, Observation], gym.utils.RecordConstructorArgs):
+class FeatureObservation(
+    gym.ObservationWrapper[Observation, int, Observation], gym.utils.RecordConstructorArgs
+):
     """Replaces the observation with `features` (a row for each server), `context` and `action_mask`.
 
     The space is the same for every id with the same n, and does not depend on the unit of distance.

@@ -22,7 +22,7 @@ GENERAL_MIX: tuple[TrainingTask, ...] = (
     ("Plane", {"separation": 2}),
     ("Plane", {"separation": 10}),
     ("Plane", {"budget": 4}),
-    ("Plane", {"budget": 9}),
+    ("Plane", {"budget": 9, "query_cost": 0.02}),
     ("Plane", {"separation": 10, "noise": 0.15}),
     ("Plane", {"separation": 10, "noise": 0.5}),
     ("Plane", {"separation": 3, "noise": 0.08}),
@@ -44,8 +44,8 @@ class Recipe:
         learning_rate: PPO's first; it falls to 0.
     """
 
-    warm_steps: int = 1_000_000
-    steps: int = 500_000
+    warm_steps: int = 300_000
+    steps: int = 300_000
     n_envs: int = 64
     learning_rate: float = 1e-4
     seed: int = 0

@@ -40,7 +40,9 @@ def training_env(tasks: Sequence[TrainingTask], n_envs: int) -> TrainingEnv:
     batches = [make_batch(env, -(-n_envs // len(tasks)), **arguments) for env, arguments in tasks]
     if n_envs * batches[0].n > MAX_SERVERS_AT_ONCE:
         fitting = MAX_SERVERS_AT_ONCE // batches[0].n
-        raise InputError(f"{n_envs} environments of n = {batches[0].n} need too much memory; use --n-envs {fitting}")
+        raise InputError(
+            f"{n_envs} environments of n = {batches[0].n} need too much memory; use --n-envs {fitting}"
+        )
     return TrainingEnv(batches)
 
 
@@ -110,7 +112,9 @@ class Trainer:
 
     def record(self, ratio: float) -> None:
         """Add a validation result to the curve and to TensorBoard."""
-        phase = "PPO" if self.steps_done > self.warm_steps else "warm start" if self.steps_done else "untrained"
+        phase = (
+            "PPO" if self.steps_done > self.warm_steps else "warm start" if self.steps_done else "untrained"
+        )
         self.model.matchgym["curve"].append({"steps": self.steps_done, "phase": phase, "ratio": ratio})
         self.model.logger.record("validation/ratio", ratio)
         self.model.logger.dump(self.steps_done)

@@ -39,14 +39,18 @@ class BatchedVecEnv(VecEnv):
         self.batches = list(batches)
         #: For each environment, its batch and its row there.
         self.seats = [(batch, row) for batch in batches for row in range(batch.num_envs)]
-        first = batches[0].single_observation_space
+        first: Any = batches[0].single_observation_space
         self._keys = [key for key in first if key not in ("request", "servers")]
         self._cuts = np.cumsum([batch.num_envs for batch in batches])
         self._started = time.time()
         super().__init__(len(self.seats), space or first, batches[0].single_action_space)
 
     def _joined(self, parts: Sequence[Observation]) -> Observation:
-        return parts[0] if len(parts) == 1 else {key: np.concatenate([p[key] for p in parts]) for key in self._keys}
+        return (
+            parts[0]
+            if len(parts) == 1
+            else {key: np.concatenate([p[key] for p in parts]) for key in self._keys}
+        )
 
     def reset(self) -> Any:
         """Start every episode, with the seeds and options that were set."""
@@ -74,7 +78,11 @@ class BatchedVecEnv(VecEnv):
             for row in np.flatnonzero(step[2]):
                 info = {name: step[4]["final_info"][name][row].item() for name in Figures._fields}
                 paid = info["cost"] + info["queries"] * batch.task.terms.query_cost
-                info["episode"] = {"r": -paid, "l": batch.n + info["queries"], "t": time.time() - self._started}
+                info["episode"] = {
+                    "r": -paid,
+                    "l": batch.n + info["queries"],
+                    "t": time.time() - self._started,
+                }
                 infos[first + row] = info | {"terminal_observation": step[4]["final_obs"][row]}
         rewards, dones = (np.concatenate([step[i] for step in steps]) for i in (1, 2))
         return self._joined([step[0] for step in steps]), rewards.astype(np.float32), dones, infos
@@ -83,7 +91,9 @@ class BatchedVecEnv(VecEnv):
         """Which actions are legal now, a row for each environment."""
         return np.concatenate([batch.action_masks() for batch in self.batches])
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         """Call `action_masks` or `render`, the methods that an environment of a batch has to itself."""
         if method_name not in ("action_masks", "render"):
             raise AttributeError(f"batched environments offer action_masks and render, not {method_name}")
@@ -97,7 +107,10 @@ class BatchedVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Each environment's `setting`, or an attribute of its batch."""
         seats = [self.seats[i] for i in self._get_indices(indices)]
-        return [batch.setting(row) if attr_name == "setting" else getattr(batch, attr_name) for batch, row in seats]
+        return [
+            batch.setting(row) if attr_name == "setting" else getattr(batch, attr_name)
+            for batch, row in seats
+        ]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refuse: the environments of a batch share their arguments."""
@@ -125,7 +138,9 @@ class FeatureVecEnv(BatchedVecEnv):
         for i in np.flatnonzero(fresh).tolist():
             batch, row = self.seats[i]
             self.features[i] = Features(batch.setting(row))
-        servers, context = (np.empty((self.num_envs, *self._space[key].shape), np.float32) for key in ("features", "context"))  # type: ignore[misc]
+        servers, context = (
+            np.empty((self.num_envs, *self._space[key].shape), np.float32) for key in ("features", "context")
+        )
         for i, values in enumerate(zip(*obs.values(), strict=True)):
             self.features[i].fill(dict(zip(obs, values, strict=True)), servers[i], context[i])
         return {"action_mask": obs["action_mask"], "context": context, "features": servers}

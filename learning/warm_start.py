@@ -23,12 +23,16 @@ def _loss(policy: ScoringPolicy, batch: dict[str, Tensor]) -> Tensor:
     weights = torch.softmax(-_FOCUS * prices.detach(), dim=1)
     errors = (prices - batch["regrets"]) * (batch["action_mask"][:, :-1] > 0)
     errors = errors - (weights * errors).sum(dim=1, keepdim=True)  # A shift of all prices changes no choice.
-    fit = (weights * functional.huber_loss(errors, torch.zeros_like(errors), reduction="none", delta=2.0)).sum(dim=1)
+    fit = (
+        weights * functional.huber_loss(errors, torch.zeros_like(errors), reduction="none", delta=2.0)
+    ).sum(dim=1)
     # The fit is a dense signal but spends effort on errors that change no choice; this term does not.
     expected_regret = (torch.softmax(-_DECISIVENESS * prices, dim=1) * batch["regrets"]).sum(dim=1)
     # The query head starts from evenly paced queries; hindsight does not say what a query is worth.
     paced = torch.sigmoid(_QUERY_SOFTNESS * batch["context"][:, DUE : DUE + 1])
-    return (0.6 * fit + expected_regret).mean() + 0.1 * functional.binary_cross_entropy_with_logits(policy.scorer.urges(batch), paced)
+    return (0.6 * fit + expected_regret).mean() + 0.1 * functional.binary_cross_entropy_with_logits(
+        policy.scorer.urges(batch), paced
+    )
 
 
 class WarmStart:
@@ -55,7 +59,7 @@ class WarmStart:
         data, losses = self._play(), []
         self._optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - share_done)
         for _ in range(_PASSES):
-            for rows in torch.randperm(len(data["regrets"])).split(_BATCH):
+            for rows in torch.split(torch.randperm(len(data["regrets"])), _BATCH):
                 loss = _loss(self._policy, {key: value.index_select(0, rows) for key, value in data.items()})
                 self._optimizer.zero_grad()
                 loss.backward()  # type: ignore[no-untyped-call]

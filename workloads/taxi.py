@@ -14,7 +14,7 @@ DAY = 86_400
 def _shuffled_within_ties(times: Ints, first: int, last: int, rng: np.random.Generator) -> Ints:
     """Positions `first` to `last` − 1 of the sorted `times`, after equal times have been shuffled."""
     low, high = np.searchsorted(times, times[first]), np.searchsorted(times, times[last - 1], side="right")
-    order = low + np.lexsort((rng.random(high - low), times[low:high]))
+    order: Ints = low + np.lexsort((rng.random(high - low), times[low:high]))
     return order[first - low : last - low]
 
 

@@ -1,0 +1,149 @@
+"""The figures, verdicts and report of a `paper` run, made from its saved results alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from matchgym.benchmark import figures, parquet
+from matchgym.benchmark.findings import check_findings
+from matchgym.benchmark.paper import FULL, POLICIES
+from matchgym.benchmark.report import Report, write_tables
+from matchgym.benchmark.results import episodes_file, read_settings
+from matchgym.benchmark.summary import mean_interval
+from matchgym.benchmark.tables import with_interval, write_csv
+from matchgym.core.errors import InputError
+from matchgym.core.files import PathLike
+
+_SHOWN_SEPARATIONS = (1, 5, 10, 20)
+_PERFECT = "SELECT env, policy, episode, separation, ratio FROM results WHERE experiment = 'perfect'"
+_NOISE = """
+SELECT env, policy, episode, separation, noise, avg(ratio) AS ratio,
+       dense_rank() OVER (PARTITION BY env, episode ORDER BY noise) - 1 AS step
+FROM results WHERE experiment = 'noise' GROUP BY env, policy, episode, separation, noise
+ORDER BY env, policy, episode, separation, noise
+"""
+
+
+def _means(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The mean ratio over instances, with its interval."""
+    records = [(*values, *mean_interval(own["ratio"])) for values, own in rows.groupby(keys)]
+    return pd.DataFrame(records, columns=[*keys, "ratio", "ratio_low", "ratio_high"])
+
+
+def _draw(axes: Any, means: pd.DataFrame, x: str, **style: Any) -> None:
+    for number, policy in enumerate(POLICIES):
+        own = means[means["policy"] == policy]
+        figures.band(axes, own[x], own, policy, number, markevery=max(len(own) // 6, 1), **style)
+
+
+def perfect_figure(means: pd.DataFrame) -> Figure:
+    """The paper's Figure 1: ratio against k."""
+    classes = list(means.groupby("env"))
+    figure, (row,) = figures.panels(1, len(classes))
+    for axes, (env, own) in zip(row, classes, strict=True):
+        _draw(axes, own, "separation")
+        axes.set(
+            title=env,
+            xlabel="separation k",
+            xticks=[k for k in _SHOWN_SEPARATIONS if k in set(own["separation"])],
+        )
+    row[0].set_ylabel("mean cost / OPT")
+    figures.legend_below(figure)
+    return figure
+
+
+def noise_figure(means: pd.DataFrame) -> Figure:
+    """The paper's Figure 2: ratio against the noise radius, for some k."""
+    present = sorted(set(means["separation"]))
+    separations = [k for k in _SHOWN_SEPARATIONS if k in present] or present[:4]
+    classes = list(means.assign(share=means["step"] / max(means["step"].max(), 1)).groupby("env"))
+    figure, grid = figures.panels(len(classes), len(separations), 3.0, 2.4)
+    for row, (env, own) in zip(grid, classes, strict=True):
+        for axes, k in zip(row, separations, strict=True):
+            _draw(axes, own[own["separation"] == k], "share")
+            axes.set_title(f"{env}, k = {k}")
+        top = max(axes.get_ylim()[1] for axes in row)
+        for axes in row:
+            axes.set_ylim(0.98, top)
+        row[0].set_ylabel("mean cost / OPT")
+    for axes in grid[-1]:
+        axes.set_xlabel("noise radius: least (0) to median (1)")
+    figures.legend_below(figure)
+    return figure
+
+
+def _cells(means: pd.DataFrame) -> pd.DataFrame:
+    shown = means[means["separation"].isin((1, 2, 5, 10, 20))]
+    text = shown.assign(cell=list(map(with_interval, shown["ratio"], shown["ratio_high"])))
+    table = text.pivot(index=["env", "separation"], columns="policy", values="cell")[list(POLICIES)]
+    return table.reset_index().rename(columns={"env": "class", "separation": "k"}).astype(str)
+
+
+def describe_run(settings: dict[str, Any]) -> str:
+    """What was run, in a few sentences."""
+    days = settings["days"]
+    span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}" if days else ""
+    taxi = (
+        f"Taxi uses the trips of {span} (the paper's day is 2023-10-19)."
+        if days
+        else "Taxi was left out: no trips were given."
+    )
+    full = settings["radii"] >= FULL.radii and settings["draws"] >= FULL.draws
+    unit = "scale-free" if settings["unit"] is None else f"{settings['unit']:g}"
+    return (
+        f"n = {settings['n']}; {settings['instances']} instances of each class with perfect predictions; with noise, "
+        f"{settings['noise_instances']} instances × {settings['radii']} radii × {len(settings['noise_separations'])} "
+        f"values of k × {settings['draws']} draws{'' if full else ', which is fewer than in the paper'}. "
+        f"The optimum is {settings['optimum']}, and the combinations' unit is {unit}. {taxi}"
+    )
+
+
+def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
+    """Write the figures, tables and report into a finished run's folder. Return its description and the verdicts."""
+    folder, stored = Path(out), read_settings(out)
+    if stored["kind"] != "paper":
+        raise InputError(f"{folder} holds a {stored['kind']} run; give a folder that `matchgym paper` wrote")
+    perfect, noise = (parquet.query(episodes_file(folder), sql) for sql in (_PERFECT, _NOISE))
+    perfect_means = _means(perfect, ["env", "policy", "separation"])
+    noise_means = _means(noise, ["env", "policy", "separation", "step"])
+    with np.errstate(invalid="ignore"):  # Infinite ratios leave a finding open.
+        verdicts = check_findings(perfect, noise)
+    description, cells = describe_run(stored["settings"]), _cells(perfect_means)
+    write_tables(folder, perfect_means, cells)
+    write_csv(folder / "noise.csv", noise, overwrite=True)
+    write_csv(folder / "findings.csv", verdicts, overwrite=True)
+
+    report = Report("Parsimonious online metric matching: the paper's experiments")
+    report.paragraph(f"The experiments of Shin and Vajanopath (ICML 2026, arXiv 2605.26886). {description}")
+    report.heading("The paper's findings")
+    report.paragraph(
+        "Each finding claims that some paired differences of cost / OPT are positive. It is borne out if all "
+        "their 95% intervals over instances lie above 0, contradicted if one lies below 0, and else not settled."
+    )
+    report.table(verdicts[["finding", "env", "verdict", "evidence"]])
+    for name, heading, figure, caption in (
+        (
+            "perfect",
+            "Perfect predictions",
+            perfect_figure(perfect_means),
+            "Means over instances, with 95% bands.",
+        ),
+        (
+            "noise",
+            "Noisy predictions",
+            noise_figure(noise_means),
+            "Means over draws, then over instances, with 95% bands over the instances. "
+            "Each instance has its own radii; noise.csv has them all.",
+        ),
+    ):
+        report.heading(heading)
+        report.figure(figure, caption)
+        for ending in ("png", "pdf"):
+            figures.save_figure(folder / f"{name}.{ending}", figure, overwrite=True)
+        if name == "perfect":
+            report.table(cells)
+    report.write(folder)
+    return description, verdicts

@@ -1,0 +1,26 @@
+import os
+
+import pytest
+
+# Two test processes share the cores; threads inside them would only get in each other's way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path_factory, monkeypatch):
+    """A day that a developer has downloaded must not change any test."""
+    monkeypatch.setenv("MATCHGYM_CACHE", str(tmp_path_factory.getbasetemp() / "no-cache"))
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command line in this process; return its status, standard output and standard error."""
+    from matchgym.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["matchgym", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
