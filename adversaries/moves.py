@@ -33,7 +33,7 @@ def _pick(count: int, rng: np.random.Generator) -> int:
 def _step(layout: Ints, point: int, rng: np.random.Generator) -> Ints:
     """A random vector, from a little above to far below the distance from this point to another."""
     reach = np.abs(layout[_pick(len(layout), rng)] - layout[point]).max() or GRID
-    return rng.normal(0, reach * 2.0 ** (-6 * rng.random()), layout.shape[1]).astype(np.int64)
+    return np.asarray(rng.normal(0, reach * 2.0 ** (-6 * rng.random()), layout.shape[1]), np.int64)
 
 
 def _coinciding(layout: Ints, point: int) -> Bools:

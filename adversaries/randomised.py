@@ -34,7 +34,9 @@ class StarRandomBudget(Star):
     def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
         centres = len(earliest_queries(rule, self.n)) + 1
         if centres > 1 and not fixed_schedule:
-            return LowerBound(None, "Theorem 4.3 covers only policies that query on a fixed schedule")
+            return LowerBound(
+                None, "Theorem 4.3 needs queries on a fixed schedule, declared with fixed_schedule = True"
+            )
         ratio = 1 + 2 * (harmonic_number(self.n) - harmonic_number(centres)) / centres
         return LowerBound(ratio, "Theorem 4.3" if centres > 1 else "Lemma D.1", on_average=True)
 

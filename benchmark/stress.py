@@ -68,7 +68,7 @@ def stress(
     lies: int = 1,
     episodes: int | None = None,
     seed: int = 0,
-    evaluations: int = 2000,
+    evaluations: int = 1000,
     search_n: int = 8,
     jobs: int = 1,
     out: PathLike | None = None,

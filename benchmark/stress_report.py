@@ -50,13 +50,25 @@ def save_worst(folder: Path, summary: pd.DataFrame, instances: Sequence[Instance
     return paths
 
 
+def _scope(rows: pd.DataFrame, key: str, symbol: str) -> str:
+    """The theorems behind a panel's lower bound, and where they do not reach."""
+    claimed = rows.dropna(subset="theorem")
+    theorems = ", ".join(sorted(set(claimed["theorem"]))) or "no lower bound"
+    if len(claimed) in (0, len(rows)):
+        return theorems
+    if rows[key].isin(claimed[key]).all():
+        return f"{theorems}; fixed schedules only"
+    return f"{theorems}, only at {symbol} = {', '.join(map(str, claimed[key].unique()))}"
+
+
 def _draw_panel(axes: Axes, name: str, rows: pd.DataFrame, labels: list[str]) -> None:
     key = next(key for key in ("budget", "separation", "cooldown") if rows[key].notna().all())
     shift = name in BUDGET_STARS  # B + 1 on a log scale has room for B = 0.
+    symbol = "B" if shift else "k"
     rows = rows.assign(x=rows[key].astype(float) + shift).sort_values("x")
     bounds = rows.groupby("x")["lower_bound"].max()
     axes.fill_between(bounds.index, 0.1, bounds, color=palette.GREY, alpha=0.2, linewidth=0)
-    axes.plot(bounds.index, bounds, color=palette.GREY, linewidth=4, label="proven lower bound")
+    axes.plot(bounds.index, bounds, "s-", color=palette.GREY, lw=4, ms=4, label="proven lower bound")
     for label, own in rows.groupby("policy", sort=False):
         series = labels.index(str(label))
         # Later policies get smaller marks, so that those with equal ratios all stay visible.
@@ -64,14 +76,11 @@ def _draw_panel(axes: Axes, name: str, rows: pd.DataFrame, labels: list[str]) ->
         figures.band(axes, own["x"], own, str(label), series, markersize=size)
         colour = figures.series_style(series)["color"]
         axes.plot(own["x"], own["upper_bound"], color=colour, linestyle=":", linewidth=1.2)
-    axes.plot([], [], color=palette.BLACK, linestyle=":", linewidth=1.2, label="own upper bound")
-    claimed = rows.dropna(subset="theorem")
-    theorem = ", ".join(sorted(set(claimed["theorem"]))) or "no bound"
-    uncovered = rows.loc[rows["x"].isin(claimed["x"]) & rows["theorem"].isna()]
-    title = f"{name}\n{theorem}{'; fixed schedules only' if len(uncovered) else ''}"
+    if rows["upper_bound"].notna().any():
+        axes.plot([], [], color=palette.BLACK, linestyle=":", linewidth=1.2, label="own upper bound")
     axes.set(xscale="log", yscale="log", ylim=(0.9, 3 * rows["n"].max()), ylabel="mean cost / OPT")
-    axes.set_title(title, fontsize="medium")
-    axes.set_xlabel(f"{key} {'B' if shift else 'k'}")
+    axes.set_title(f"{name}\n{_scope(rows, key, symbol)}", fontsize="medium")
+    axes.set_xlabel(f"{key} {symbol}")
     axes.set_xticks(bounds.index, [f"{x - shift:g}" for x in bounds.index])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -120,7 +129,7 @@ def save_stress(
         report.figure(figure, _CAPTION)
     report.heading("The worst sequences")
     report.paragraph(
-        "`matchgym bench --instances FILE --policy ...` replays one, with its rule and predictions. "
+        "To replay one with its rule and predictions, run: matchgym bench --instances FILE. "
         f"Stars with n above {LARGEST_SAVED_STAR:,} are too large to save."
     )
     saved = summary.dropna(subset="worst_file")

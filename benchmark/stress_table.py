@@ -22,15 +22,13 @@ def _rule(row: Any) -> str:
 
 
 def _ratio(row: Any) -> str:
-    if row.skipped:
-        return "skipped"
     varies = row.ratio_high > row.ratio * (1 + 1e-9)
     return with_interval(row.ratio, row.ratio_high) if varies else number(row.ratio)
 
 
 def _theorem(row: Any) -> str:
     if pd.isna(row.theorem):
-        return "–"
+        return "skipped" if row.skipped else "none"
     return f"{row.theorem} (mean)" if row.holds == "on average" else str(row.theorem)
 
 
@@ -69,6 +67,7 @@ def stress_notes(summary: pd.DataFrame) -> list[str]:
         notes.append(f"The upper bound of {policy} is cost ≤ {_listed(group['guarantee'], '; ')}.")
     if (summary["holds"] == "on average").any():
         notes.append(
-            "A bound marked (mean) is on the expectation, so a sample's mean may lie a little below it."
+            "A bound marked (mean) is on the expectation. For a policy that meets it, the sample's mean is "
+            "often below it, and now and then the whole interval is."
         )
     return notes

@@ -31,7 +31,7 @@ Evaluations = Annotated[
     int | None,
     Option(
         "--evaluations",
-        help="The episodes that each search may play; 2,000 by default, 0 for no search.",
+        help="The episodes that each search may play; 1,000 by default, 0 for no search.",
         rich_help_panel=_SEARCH,
     ),
 ]

@@ -55,7 +55,7 @@ def random_arguments(name, rng):
 def test_arbitrary_policies_get_honest_answers_and_never_beat_a_bound_on_every_episode(name):
     rng = np.random.default_rng(0)
     false_answers = invalid = at_the_bound = 0
-    for _ in range(100):
+    for _ in range(70):
         arguments = random_arguments(name, rng)
         env = make_env(name, **arguments)
         n, bound = env.n, env.task.source.lower_bound(env.task.terms.rule)

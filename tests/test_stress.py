@@ -139,8 +139,8 @@ def test_an_infinite_ratio_is_shown_and_saved(tmp_path):
 
 
 def test_workers_give_the_same_table():
-    arguments = SMALL | {"adversaries": ["StarRandomSeparation", "PlaneSearch"]}
-    here, there = (matchgym.stress([nearest, "random"], jobs=jobs, **arguments) for jobs in (1, 2))
+    arguments = SMALL | {"adversaries": ["StarRandomBudget", "LineSearch"]}
+    here, there = (matchgym.stress([nearest, AsksWhenHit], jobs=jobs, **arguments) for jobs in (1, 2))
     pd.testing.assert_frame_equal(here, there)
 
 
@@ -203,6 +203,13 @@ def test_the_plot_draws_the_bounds_against_b_and_k(written):
             assert (x[0], x[-1]) == (1, 12)
             np.testing.assert_allclose(y, formula(x))
     assert "fixed schedules only" in random_budget.get_title()
+
+
+def test_the_plot_says_where_a_cooldown_leaves_a_bound(tmp_path):
+    matchgym.stress("greedy", adversaries="StarRandomSeparation", n=6, cooldown=3, episodes=2, out=tmp_path)
+    (axes,) = bounds_figure(pd.read_csv(tmp_path / "curves.csv")).axes
+    assert axes.get_title().endswith("only at k = 1, 6")
+    assert np.isnan(axes.lines[0].get_ydata()).tolist() == [False, True, True, False]
 
 
 def test_a_used_folder_is_replaced_only_when_asked(tmp_path):
