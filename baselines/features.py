@@ -20,7 +20,7 @@ Singles: TypeAlias = NDArray[np.float32]
 
 #: Four bandwidths from the neighbours to half of all servers, and the distance itself as a fifth kernel.
 BANDS = 5
-#: Column 0 is how much farther a server is than the nearest free one; the others are squashed.
+#: Column 0 is the price before any correction: how much farther a server is than the nearest free one.
 SERVER_FEATURES = 8 + 4 * BANDS
 CONTEXT_FEATURES = 15
 #: The context's entry that is positive when evenly paced queries would ask now.
@@ -38,10 +38,10 @@ def bandwidths(between: Floats) -> Floats:
     """The mean distance to the k-th nearest server, for four k from 2 to n/2."""
     n = len(between)
     ranks = np.minimum(np.rint(np.geomspace(2, max(n / 2, 2), BANDS - 1)).astype(int), n - 1)
-    widths: Floats = sum(np.sort(between[i : i + 256])[:, ranks].sum(axis=0) for i in range(0, n, 256)) / n
+    widths = sum(np.sort(between[i : i + 256])[:, ranks].sum(axis=0) for i in range(0, n, 256)) / n
     # Where most servers share a place, fall back on the mean distance; where all do, no choice matters.
     floor = float(between.mean()) / n or 1.0
-    return np.maximum(widths, floor)
+    return np.asarray(np.maximum(widths, floor))
 
 
 @kernel
@@ -147,6 +147,8 @@ def _describe_servers(
     for server in free:
         out[server, 0] = min((row[server] - least) / widths[1], LIMIT)
         out[server, 1] = _squash(out[server, 0])
+        if least == 0 < row[server]:  # A server at the request's own place is best whatever comes.
+            out[server, 0] = LIMIT
         out[server, 2] = sets[1, server]
         out[server, 3] = _squash(closest[server] / widths[1])
     return float(least)

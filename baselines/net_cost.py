@@ -14,9 +14,10 @@ from matchgym.core.setting import Setting
 @kernel
 def _serve(seen: Floats, first: int, last: int, gamma: float, used: Mask, *arrays: Floats | Ints) -> Ints:
     offline = Matching(*arrays)  # type: ignore[arg-type]
-    for server in range(len(used)):
-        if used[server] and offline.row_of[server] < 0:
-            offline.v[server] = -np.inf  # Taken before the restart, so out of play.
+    if first == 0:  # A fresh start, in which the servers taken already are out of play.
+        for server in range(len(used)):
+            offline.v[server] = -np.inf if used[server] else 0.0
+            offline.row_of[server] = offline.column_of[server] = -1
     rows = np.arange(last)
     choices = np.empty(last - first, np.int64)
     for request in range(first, last):
@@ -33,6 +34,9 @@ class NetCost(Algorithm):
     (Lemma C.2): the used servers can be matched with the requests so far for at most γ·OPT_t.
     """
 
+    #: The offline matching, whose arrays serve one episode after another.
+    offline: Matching | None = None
+
     def __init__(self, gamma: float) -> None:
         self.gamma = non_negative("gamma", gamma)
         if self.gamma < 1:
@@ -41,13 +45,15 @@ class NetCost(Algorithm):
 
     def prepare(self, rng: np.random.Generator) -> None:
         self._seen = np.empty((self.setting.n, self.setting.n))
+        if self.offline is None or len(self.offline.v) != self.setting.n:
+            self.offline = empty_matching(self.setting.n)
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
-        self.offline = empty_matching(len(taken))
         self._count = 0
 
     def serve_all(self, feed: Feed) -> Ints:
+        assert self.offline is not None
         first = self._count
         self._count += len(feed.rows)
         self._seen[first : self._count] = feed.rows

@@ -38,6 +38,12 @@ class Design:
     noise_separations: tuple[int, ...] = tuple(range(1, 21))
     draws: int = 100
 
+    def __post_init__(self) -> None:
+        if min(self.instances, self.noise_instances, self.radii, self.draws, len(set(self.separations))) < 2:
+            raise InputError("a design needs at least 2 instances, radii, draws and values of k; enlarge it")
+        if 1 not in self.noise_separations or len(set(self.noise_separations)) < 2:
+            raise InputError("the noise experiment compares k = 1 with a larger k; give both")
+
 
 FULL = Design()
 QUICK = Design(radii=10, noise_separations=(1, 5, 10, 20), draws=10)

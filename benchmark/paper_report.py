@@ -25,10 +25,16 @@ SELECT env, policy, episode, separation, noise, avg(ratio) AS ratio,
 FROM results WHERE experiment = 'noise' GROUP BY env, policy, episode, separation, noise
 ORDER BY env, policy, episode, separation, noise
 """
+_NOISE_BY_DRAW = f"""
+SELECT env, policy, separation, step, avg(ratio) AS ratio
+FROM (FROM results WHERE experiment = 'noise' AND separation IN {_SHOWN_SEPARATIONS})
+JOIN (SELECT DISTINCT env, episode, noise, step FROM ({_NOISE})) USING (env, episode, noise)
+GROUP BY env, policy, separation, step, draw ORDER BY env, policy, separation, step, draw
+"""
 
 
 def _means(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The mean ratio over instances, with its interval."""
+    """The mean ratio for each value of the keys, with its interval."""
     records = [(*values, *mean_interval(own["ratio"])) for values, own in rows.groupby(keys)]
     return pd.DataFrame(records, columns=[*keys, "ratio", "ratio_low", "ratio_high"])
 
@@ -57,8 +63,7 @@ def perfect_figure(means: pd.DataFrame) -> Figure:
 
 def noise_figure(means: pd.DataFrame) -> Figure:
     """The paper's Figure 2: ratio against the noise radius, for some k."""
-    present = sorted(set(means["separation"]))
-    separations = [k for k in _SHOWN_SEPARATIONS if k in present] or present[:4]
+    separations = sorted(set(means["separation"]))
     classes = list(means.assign(share=means["step"] / max(means["step"].max(), 1)).groupby("env"))
     figure, grid = figures.panels(len(classes), len(separations), 3.0, 2.4)
     for row, (env, own) in zip(grid, classes, strict=True):
@@ -106,9 +111,11 @@ def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
     folder, stored = Path(out), read_settings(out)
     if stored["kind"] != "paper":
         raise InputError(f"{folder} holds a {stored['kind']} run; give a folder that `matchgym paper` wrote")
-    perfect, noise = (parquet.query(episodes_file(folder), sql) for sql in (_PERFECT, _NOISE))
+    perfect, noise, by_draw = (
+        parquet.query(episodes_file(folder), sql) for sql in (_PERFECT, _NOISE, _NOISE_BY_DRAW)
+    )
     perfect_means = _means(perfect, ["env", "policy", "separation"])
-    noise_means = _means(noise, ["env", "policy", "separation", "step"])
+    noise_means = _means(by_draw, ["env", "policy", "separation", "step"])
     with np.errstate(invalid="ignore"):  # Infinite ratios leave a finding open.
         verdicts = check_findings(perfect, noise)
     description, cells = describe_run(stored["settings"]), _cells(perfect_means)
@@ -135,7 +142,7 @@ def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
             "noise",
             "Noisy predictions",
             noise_figure(noise_means),
-            "Means over draws, then over instances, with 95% bands over the instances. "
+            "Means over the instances, with 95% bands over the draws: they hold for these instances alone. "
             "Each instance has its own radii; noise.csv has them all.",
         ),
     ):

@@ -1,11 +1,9 @@
 """Policies against every adversary, beside the proven bounds."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
 from dataclasses import asdict
 from typing import Any
 
-import cloudpickle
 import pandas as pd
 
 from matchgym.adversaries.adversary import DEFAULT_BUDGET
@@ -14,8 +12,7 @@ from matchgym.benchmark.policies import Policies, resolve_policies
 from matchgym.benchmark.progress import progress_bar
 from matchgym.benchmark.stress_plan import KEYS, Plan, Trial
 from matchgym.benchmark.stress_trial import Result, run_trial
-from matchgym.benchmark.workers import _pickled, check_workers
-from matchgym.core.errors import WorkerLost
+from matchgym.benchmark.workers import check_workers, run_jobs
 from matchgym.core.files import PathLike, check_out_folder
 from matchgym.core.policy import Policy
 
@@ -34,22 +31,13 @@ _COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note
 _COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken"), "Int64")
 
 
-def _work(trial: Trial, policy: bytes) -> Result:
-    return run_trial(trial, cloudpickle.loads(policy))
-
-
-def _run(work: Sequence[tuple[Trial, str]], policies: Mapping[str, Policy], jobs: int) -> Iterator[Result]:
+def _run(
+    work: Sequence[tuple[Trial, str]], policies: Mapping[str, Policy], jobs: int
+) -> Iterator[tuple[int, Result]]:
+    calls = {number: (trial, policies[label]) for number, (trial, label) in enumerate(work)}
     if jobs == 1:
-        yield from (run_trial(trial, policies[label]) for trial, label in work)
-        return
-    import joblib
-
-    copies = {label: _pickled(policy) for label, policy in policies.items()}
-    try:
-        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator", batch_size=1)
-        yield from parallel(joblib.delayed(_work)(trial, copies[label]) for trial, label in work)
-    except BrokenExecutor as error:
-        raise WorkerLost("a worker process died, perhaps for lack of memory") from error
+        return ((number, run_trial(*call)) for number, call in calls.items())
+    return run_jobs(run_trial, calls, jobs)
 
 
 def _frame(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
@@ -108,13 +96,15 @@ def stress(
     table = [(trial, label) for trial in plan.table() for label in resolved]
     curves = [(trial, label) for trial in plan.curves() for label in resolved] if folder else []
     work = list(dict.fromkeys(table + curves))
-    rows, runs, worst = {}, [], {}
+    results, rows, runs, worst = {}, {}, [], {}
     with progress_bar("trials", len(work), progress) as advance:
-        for (trial, label), result in zip(work, _run(work, resolved, jobs), strict=True):
-            names = {"policy": label, **trial.columns()}
-            rows[trial, label], worst[trial, label] = names | result.row, result.worst
-            runs += [names | episode for episode in result.episodes]
+        for number, result in _run(work, resolved, jobs):
+            results[number] = result
             advance(1)
+    for number, (trial, label) in enumerate(work):
+        names, result = {"policy": label, **trial.columns()}, results[number]
+        rows[trial, label], worst[trial, label] = names | result.row, result.worst
+        runs += [names | episode for episode in result.episodes]
     summary = _frame([rows[key] for key in table], _COLUMNS)
     if folder is None:
         return summary

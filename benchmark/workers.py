@@ -1,8 +1,8 @@
 """Running chunks here, in joblib's processes or on a Dask cluster, with the same results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import pandas as pd
@@ -10,6 +10,8 @@ import pandas as pd
 from matchgym.benchmark.chunks import Chunk, run_chunk
 from matchgym.core.errors import InputError, MissingExtra, WorkerLost, whole_number
 from matchgym.core.policy import Policy
+
+T = TypeVar("T")
 
 
 def check_workers(jobs: int, cluster: str | None = None) -> None:
@@ -30,30 +32,36 @@ def _pickled(content: object) -> bytes:
         ) from error
 
 
-def _work(number: int, chunk: bytes, policies: bytes) -> tuple[int, pd.DataFrame]:
-    # Each chunk gets fresh copies, so what a policy remembers cannot depend on who ran which chunk.
-    return number, run_chunk(cloudpickle.loads(chunk), cloudpickle.loads(policies))
+def _work(function: Callable[..., T], number: int, *pickles: bytes) -> tuple[int, T]:
+    # Each job gets fresh copies, so what a policy remembers cannot depend on who ran which job.
+    return number, function(*map(cloudpickle.loads, pickles))
+
+
+def run_jobs(
+    function: Callable[..., T], work: Mapping[int, tuple[Any, ...]], jobs: int = 1, cluster: str | None = None
+) -> Iterator[tuple[int, T]]:
+    """Call `function` on copies of each job's arguments. Yield its number and its result as it finishes."""
+    calls = ((function, number, *map(_pickled, arguments)) for number, arguments in work.items())
+    if cluster is not None:
+        yield from _on_cluster(calls, cluster)
+        return
+    import joblib
+
+    try:
+        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
+        yield from parallel(joblib.delayed(_work)(*call) for call in calls)
+    except BrokenExecutor as error:
+        raise WorkerLost("a worker process died, perhaps for lack of memory") from error
 
 
 def run_chunks(
     chunks: Mapping[int, Chunk], policies: Mapping[str, Policy], jobs: int = 1, cluster: str | None = None
 ) -> Iterator[tuple[int, pd.DataFrame]]:
     """Yield each chunk's number and results as it finishes."""
-    copies = _pickled(dict(policies))
-    work = ((number, _pickled(chunk), copies) for number, chunk in chunks.items())
-    if cluster is not None:
-        yield from _on_cluster(work, cluster)
-        return
-    import joblib
-
-    try:
-        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
-        yield from parallel(joblib.delayed(_work)(*item) for item in work)
-    except BrokenExecutor as error:
-        raise WorkerLost("a worker process died, perhaps for lack of memory") from error
+    return run_jobs(run_chunk, {number: (chunk, policies) for number, chunk in chunks.items()}, jobs, cluster)
 
 
-def _on_cluster(work: Iterator[tuple[int, bytes, bytes]], address: str) -> Iterator[tuple[int, pd.DataFrame]]:
+def _on_cluster(work: Iterator[tuple[Any, ...]], address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError as error:
