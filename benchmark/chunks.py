@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
+from gymnasium.envs.registration import EnvSpec
 
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.benchmark.describe import label
@@ -14,6 +16,7 @@ from matchgym.benchmark.episodes import WholeEpisodes, make_env, play
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
 from matchgym.envs.board import Figures
+from matchgym.envs.catalogue import env_id
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 
@@ -42,6 +45,11 @@ class Chunk:
     draws: int = 1
     tags: Mapping[str, Any] = field(default_factory=dict)
     compiled: bool = True
+    #: The id's registration, which a worker lacks if the id is the user's own.
+    spec: EnvSpec = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spec", gym.spec(env_id(self.env)))
 
     def size(self) -> int:
         """The episodes that each policy plays."""
@@ -73,6 +81,7 @@ def run_chunk(
     chunk: Chunk, policies: Mapping[str, Policy], advance: Callable[[int], object] = lambda _: None
 ) -> pd.DataFrame:
     """A row for each episode, variant, draw and policy. `advance` hears how many episodes are newly done."""
+    gym.registry.setdefault(chunk.spec.id, chunk.spec)
     groups: dict[object, list[_Variant]] = {}
     for number, overrides in enumerate(chunk.variants):
         variant = _Variant(number, chunk.env, {**chunk.arguments, **overrides})

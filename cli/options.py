@@ -45,6 +45,10 @@ Cooldown = Annotated[
     int | None,
     Option("--cooldown", metavar="K", help="Queries at least K rounds apart.", rich_help_panel=_QUERIES),
 ]
+QueryCost = Annotated[
+    float | None,
+    Option("--query-cost", help="Taken from the reward for each query.", rich_help_panel=_QUERIES),
+]
 Noise = Annotated[
     float | None, Option("--noise", help="The noisy oracle's radius; 0 is perfect.", rich_help_panel=_QUERIES)
 ]

@@ -30,6 +30,7 @@ class Scenario:
     separation: options.Separation = None
     budget: options.Budget = None
     cooldown: options.Cooldown = None
+    query_cost: options.QueryCost = None
     noise: options.Noise = None
     oracle: options.Oracle = None
     history: options.History = None
@@ -49,7 +50,7 @@ class Scenario:
         for option, home in (("trips", "Taxi"), ("instances", "Custom")):
             if getattr(self, option) and name != home:
                 raise InputError(f"--{option} is for {home}, not {name}; use --env {home}, or leave it out")
-        plain = ("n", "optimum", "lies", "separation", "budget", "cooldown", "noise", "oracle")
+        plain = ("n", "optimum", "lies", "separation", "budget", "cooldown", "query_cost", "noise", "oracle")
         arguments = {key: getattr(self, key) for key in plain if getattr(self, key) is not None}
         if self.oracle and (":" in self.oracle or self.oracle.endswith(".py")):
             oracle = load_object(self.oracle)

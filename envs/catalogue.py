@@ -55,8 +55,8 @@ def short_name(identifier: str) -> str:
     return identifier.rpartition("/")[2].rpartition("-v")[0]
 
 
-def register(identifier: str, source: str) -> None:
-    """Register the `Source` class at `module:class` with Gymnasium, in single and in batched form."""
+def register(identifier: str, source: type | str) -> None:
+    """Register a `Source` class, or one named as `module:class`, with Gymnasium, in single and in batched form."""
     gym.register(
         identifier,
         entry_point="matchgym.envs.env:MatchingEnv",

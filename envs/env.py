@@ -13,8 +13,8 @@ from matchgym.core.setting import Setting
 from matchgym.envs.board import Board
 from matchgym.envs.referee import rule_on
 from matchgym.envs.render import Viewer
-from matchgym.envs.source import Episode, Source
-from matchgym.envs.task import RENDER_MODES, Task
+from matchgym.envs.source import Episode
+from matchgym.envs.task import RENDER_MODES, SourceLike, Task
 
 
 class MatchingEnv(gym.Env[Observation, int]):
@@ -33,7 +33,7 @@ class MatchingEnv(gym.Env[Observation, int]):
     `queries`, `prediction_error` and `invalid_actions`.
 
     Args:
-        source: a `Source`, or its class as `module:class`. Each registered id supplies its own.
+        source: a `Source`, its class, or `module:class`. Each registered id supplies its own.
         n: the number of servers, at most 10,000. It goes to the source, like any argument not listed here.
         separation, budget, cooldown: the query rules. All that are given apply; with none, no query does.
         query_cost: taken from the reward for each query; not part of `cost`.
@@ -46,7 +46,7 @@ class MatchingEnv(gym.Env[Observation, int]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
 
-    def __init__(self, source: Source | str, **arguments: Any) -> None:
+    def __init__(self, source: SourceLike, **arguments: Any) -> None:
         self.task = Task(source, **arguments)
         self.n = self.task.n
         self.render_mode = self.task.render_mode

@@ -1,8 +1,8 @@
 """The arguments of an environment, checked, and the spaces that follow from them."""
 
-import importlib
 import inspect
-from typing import Any
+import pkgutil
+from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -13,21 +13,23 @@ from matchgym.core.oracles import ORACLES, Oracle
 from matchgym.core.rules import QueryRule
 from matchgym.envs.source import Episode, Extent, Source, Terms
 
+#: A source, its class, or that class as `module:class`.
+SourceLike: TypeAlias = Source | type[Source] | str
+
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 
 
-def _build_source(source: Source | str, arguments: dict[str, Any]) -> Source:
+def _build_source(source: SourceLike, arguments: dict[str, Any]) -> Source:
     if isinstance(source, Source):
         if arguments:
             raise InputError(
                 f"the source is built already, so it takes no {', '.join(arguments)}; leave that out"
             )
         return source
-    module, name = source.split(":")
-    kind = getattr(importlib.import_module(module), name)
+    kind: Any = pkgutil.resolve_name(source) if isinstance(source, str) else source
     known = [*inspect.signature(kind).parameters, *list(inspect.signature(Task).parameters)[1:-1]]
     for argument in arguments:
-        one_of(f"argument for {name}:", argument, known)
+        one_of(f"{kind.__name__} argument", argument, known)
     built: Source = kind(**arguments)
     return built
 
@@ -53,7 +55,7 @@ class Task:
 
     def __init__(
         self,
-        source: Source | str,
+        source: SourceLike,
         *,
         separation: int | None = None,
         budget: int | None = None,

@@ -18,8 +18,7 @@ from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
 from matchgym.envs.referee import ROUND, rule_on_all, show_requests
 from matchgym.envs.render import Viewer
-from matchgym.envs.source import Source
-from matchgym.envs.task import Task
+from matchgym.envs.task import SourceLike, Task
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
 
@@ -36,7 +35,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
     def __init__(
         self,
         num_envs: int,
-        source: Source | str,
+        source: SourceLike,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **arguments: Any,
     ) -> None:

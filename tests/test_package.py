@@ -67,7 +67,8 @@ def test_the_wheel_has_every_module_under_one_name(tmp_path):
     "code", ["import matchgym", "from matchgym.cli.main import app; app(['--help'], standalone_mode=False)"]
 )
 def test_starting_up_imports_nothing_heavy(code):
-    check = "import sys; sys.exit(', '.join({'torch', 'pandas', 'matplotlib', 'numba', 'duckdb'} & set(sys.modules)) or 0)"
+    heavy = {"torch", "pandas", "matplotlib", "numba", "duckdb"}
+    check = f"import sys; sys.exit(', '.join({heavy} & set(sys.modules)) or 0)"
     done = subprocess.run(
         [sys.executable, "-c", f"{code}; {check}"], capture_output=True, text=True, check=False
     )
@@ -106,6 +107,16 @@ def test_the_readmes_code_runs(capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
     exec("\n".join(blocks), {})
     assert "parsimonious" in capsys.readouterr().out
+
+
+def test_the_code_for_adding_a_policy_and_a_workload_runs_also_on_workers():
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    names = {}
+    exec("\n".join(blocks), names)
+    again = matchgym.evaluate("mine/Drift-v0", ["greedy", names["policy"]], 3, separation=10, jobs=2)
+    assert again["cost"][:3].tolist() == names["runs"]["cost"][:3].tolist()
 
 
 def test_the_manual_points_only_to_files_and_tests_that_exist():

@@ -123,7 +123,8 @@ def test_a_full_disk_leaves_no_broken_file_and_the_sweep_resumes(expected, tmp_p
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_the_same_command_resumes_after_an_interruption(cli, tmp_path, how):
-    arguments = f"sweep --grid separation=1..6 --n 30 --noise 0.2 --episodes 600 --policy direct --out {tmp_path}".split()
+    options = "--grid separation=1..6 --n 30 --noise 0.2 --episodes 600 --policy direct"
+    arguments = ["sweep", *options.split(), "--out", str(tmp_path)]
     start = "import signal; signal.signal(2, signal.default_int_handler); from matchgym.cli.main import main; main()"
     with subprocess.Popen(
         [sys.executable, "-c", start, *arguments], stderr=subprocess.PIPE, text=True

@@ -5,6 +5,7 @@ import pytest
 
 import matchgym
 from matchgym import Instance, make_policy
+from matchgym.adversaries.search import search
 from matchgym.baselines import (
     Combine,
     Direct,
@@ -22,7 +23,8 @@ from matchgym.baselines import (
     Robust,
 )
 from matchgym.baselines.embedding import embed
-from matchgym.benchmark.episodes import make_env, play
+from matchgym.benchmark.episodes import WholeEpisodes, make_env, play
+from matchgym.core.optimum import competitive_ratio
 
 from helpers import (
     any_rule,
@@ -218,6 +220,21 @@ def test_choices_do_not_depend_on_the_unit_of_distance(name):
         )
         choices.append(servers_chosen(trace(env, make_policy(name))[0]))
     assert choices[0] == choices[1] == choices[2]
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize(("first", "second"), [(Greedy, Permutation), (Direct, Greedy)])
+def test_the_search_presses_on_the_guard_but_does_not_break_it(first, second, dimensions):
+    policy = Guarded(first(), second())
+
+    def factor(instance):
+        env = custom(instance, separation=2, noise=0.5)
+        env.reset(seed=0)
+        cost = WholeEpisodes(env.episode, 0).play(policy, env.task.terms.rule).figures.cost
+        return competitive_ratio(cost, min(policy.shadow_costs))
+
+    worst = search(factor, n=7, dimensions=dimensions, evaluations=1000).instance
+    assert 1.5 < factor(worst) <= 17
 
 
 def test_a_guard_tames_greedy_and_the_planner_in_the_trap():

@@ -1,0 +1,50 @@
+"""What a release promises: stored files keep opening, and a seed keeps its meaning.
+
+Never regenerate the files in stored/. A new format or id version adds its own beside them.
+"""
+
+import json
+
+import pytest
+
+import matchgym
+from matchgym import Instance, QueryRule
+from matchgym.baselines import Learned
+
+from helpers import ROOT, write_trips
+
+STORED = ROOT / "tests" / "stored"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["points", "matrix"])
+def test_version_1_instances_open_whole_and_replay(name):
+    path = STORED / "instance-v1" / f"{name}.json"
+    instance = Instance.load(path)
+    assert (instance.rule, sorted(instance.predictions)) == (QueryRule(separation=2), [2, 4])
+    assert instance.matching.tolist() == json.loads(path.read_text())["matching"]
+    replay = matchgym.evaluate("Custom", "parsimonious", 1, instances=path, separation=2)
+    assert replay.loc[0, ["cost", "prediction_error"]].tolist() == pytest.approx(EXPECTED["instances"][name])
+
+
+def test_version_1_results_open_whole_and_can_be_repeated():
+    runs = matchgym.load_results(STORED / "results-v1")
+    settings = runs.attrs["settings"]
+    again = matchgym.sweep(
+        settings["env"], settings["policies"], settings["grid"], 3, **settings["arguments"]
+    )
+    assert runs["cost"].tolist() == pytest.approx(again["cost"].tolist())
+    assert len(matchgym.summarize(runs)) == 4
+
+
+def test_version_1_weights_choose_as_they_did():
+    runs = matchgym.evaluate("Plane", Learned(STORED / "weights-v1.npz"), 3, n=20, budget=3, noise=0.1)
+    assert runs["cost"].tolist() == pytest.approx(EXPECTED["weights"])
+
+
+@pytest.mark.parametrize("identifier", EXPECTED["seeds"])
+def test_a_seed_gives_what_it_gave(identifier, tmp_path):
+    arguments, expected = EXPECTED["seeds"][identifier]
+    data = {"trips": write_trips(tmp_path / "day.csv")} if "Taxi" in identifier else {}
+    runs = matchgym.evaluate(identifier, ["parsimonious", "hst-reassign"], 2, **arguments, **data)
+    assert runs["cost"].tolist() == pytest.approx(expected)
