@@ -1,6 +1,7 @@
 """An online algorithm: a small object with its own set of used servers, which is also a policy."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,8 @@ class Algorithm(ABC):
     episode, so both run the same kernel. To write one in plain Python, see `SimpleAlgorithm`.
     """
 
-    #: The name in tables. Together with `repr` it must tell apart any two that behave differently.
-    name: str
+    #: The name of a built-in class. Its subclasses go by their own.
+    family: str
     #: Whether it draws random numbers.
     randomised = False
     #: Whether it follows predictions without judging them, so that `Guarded` should judge for it.
@@ -94,16 +95,36 @@ class Algorithm(ABC):
         )
 
     @property
-    def compiled(self) -> bool:
-        """Whether it may be fed a whole episode: only built-in code is trusted not to read ahead."""
+    def _built_in(self) -> bool:
         return type(self).__module__.startswith("matchgym.baselines.")
 
+    @property
+    def compiled(self) -> bool:
+        """Whether it may be fed a whole episode: only built-in code is trusted not to read ahead."""
+        return self._built_in
+
     def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        """The most that an episode with this OPT and η can cost, if a bound with a known constant is proven."""
+        """The most that an episode with this OPT and η can cost, if a bound with a known constant is proven.
+
+        A user's subclass may choose otherwise, so it inherits no bound.
+        """
+        return self._proven(setting, optimal_cost, error) if self._built_in else None
+
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         return None
 
+    @cached_property
+    def name(self) -> str:
+        """The label in tables."""
+        return repr(self)
+
+    def arguments(self) -> list[str]:
+        """Its current parts and non-default parameters. With the class they must decide its behaviour."""
+        return []
+
     def __repr__(self) -> str:
-        return getattr(self, "name", type(self).__name__)
+        family, arguments = vars(type(self)).get("family", type(self).__name__), ", ".join(self.arguments())
+        return f"{family}({arguments})" if arguments else str(family)
 
 
 class SimpleAlgorithm(Algorithm):
@@ -116,7 +137,8 @@ class SimpleAlgorithm(Algorithm):
     def serve_all(self, feed: Feed) -> Ints:
         choices = np.empty(len(feed.rows), np.int64)
         for i, row in enumerate(feed.rows):
-            chosen = self.choose(row, feed.predictions[i] if feed.asked[i] else None)
+            # Copies, because other parts read the same feed.
+            chosen = self.choose(row.copy(), feed.predictions[i].copy() if feed.asked[i] else None)
             choices[i] = whole_number(f"the choice of {self!r}", chosen, 0, len(row) - 1)
             if self.used[chosen]:
                 raise InputError(

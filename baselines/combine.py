@@ -41,13 +41,16 @@ class Combine(Combiner):
     By default the unit is found from the first costs, so that always holds; `unit=1` is the paper's.
     """
 
+    family = "combine"
+
     def __init__(self, first: Part, second: Part, unit: float | None = None) -> None:
         super().__init__(first, second)
         self.unit = None if unit is None else non_negative("unit", unit)
         if self.unit == 0:
             raise InputError("unit is 0; give a positive one, or None for the scale-free default")
-        chosen = "" if self.unit is None else f", unit={self.unit!r}"
-        self.name = f"combine({self.parts[0]!r}, {self.parts[1]!r}{chosen})"
+
+    def arguments(self) -> list[str]:
+        return super().arguments() + [f"unit={self.unit!r}"] * (self.unit is not None)
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
@@ -58,7 +61,7 @@ class Combine(Combiner):
         between = self.setting.server_distances
         return _follow(between, feed.rows, first, second, self.ledger, self.led, self.used, self._partners)
 
-    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         better = self.better_guarantee(setting, optimal_cost, error)
         if better is None or better.cost < (self.unit or 0):
             return None

@@ -61,6 +61,9 @@ class Combiner(Algorithm):
         self.parts = _as_algorithm(first), _as_algorithm(copy.deepcopy(second) if second is first else second)
         self.randomised = any(part.randomised for part in self.parts)
 
+    def arguments(self) -> list[str]:
+        return [repr(part) for part in self.parts]
+
     def prepare(self, rng: np.random.Generator) -> None:
         for part in self.parts:
             part.reset(self.setting, rng)

@@ -31,12 +31,12 @@ def _serve(rows: Floats, used: Mask) -> Ints:
 class Greedy(Algorithm):
     """Takes the nearest free server. Cost ≤ (2^n − 1)·OPT (Kalyanasundaram and Pruhs, 1993)."""
 
-    name = "greedy"
+    family = "greedy"
 
     def serve_all(self, feed: Feed) -> Ints:
         return _serve(feed.rows, self.used)
 
-    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         if setting.n >= 1000:  # The factor would soon be past the range of a float.
             return None
         return Guarantee((2.0**setting.n - 1) * optimal_cost, "(2^n − 1)·OPT")

@@ -80,15 +80,17 @@ class Guarded(Combiner):
     while the predictions' drift is at most tolerance·D/√n, where D is the servers' mean distance.
     """
 
+    family = "guarded"
+
     def __init__(self, first: Part, second: Part, slack: float = SLACK, tolerance: float = TOLERANCE) -> None:
         super().__init__(first, second)
         self.slack, self.tolerance = non_negative("slack", slack), non_negative("tolerance", tolerance)
         trusting = [part.trusts_predictions for part in self.parts]
         self._follower = trusting.index(True) if sum(trusting) == 1 else -1
-        chosen = (
-            "" if (slack, tolerance) == (SLACK, TOLERANCE) else f", slack={slack!r}, tolerance={tolerance!r}"
-        )
-        self.name = f"guarded({self.parts[0]!r}, {self.parts[1]!r}{chosen})"
+
+    def arguments(self) -> list[str]:
+        options = [f"slack={self.slack!r}", f"tolerance={self.tolerance!r}"]
+        return super().arguments() + options * ((self.slack, self.tolerance) != (SLACK, TOLERANCE))
 
     def prepare(self, rng: np.random.Generator) -> None:
         super().prepare(rng)
@@ -107,6 +109,6 @@ class Guarded(Combiner):
         state = self.ledger, self.led, self.used, self._last, self._state
         return _follow(*(self.setting.server_distances, *rounds, *rule, *state))
 
-    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         better, factor = self.better_guarantee(setting, optimal_cost, error), 2 * self.slack + 9
         return None if better is None else Guarantee(factor * better.cost, f"{factor:g} × [{better.source}]")

@@ -34,7 +34,7 @@ class Harmonic(RandomisedAlgorithm):
     From Gupta and Lewi (2012): O(log aspect ratio)-competitive in expectation.
     """
 
-    name = "harmonic"
+    family = "harmonic"
 
     def prepare(self, rng: np.random.Generator) -> None:
         if not self.setting.geometry.is_line:

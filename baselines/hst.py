@@ -61,7 +61,7 @@ class HSTReassign(_OnTree):
     O(log n)-competitive on a 2-HST and O(log² n) in general, in expectation.
     """
 
-    name = "hst-reassign"
+    family = "hst-reassign"
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
@@ -92,7 +92,7 @@ class HSTGreedy(_OnTree):
     guarantee is claimed here.
     """
 
-    name = "hst-greedy"
+    family = "hst-greedy"
 
     def serve_all(self, feed: Feed) -> Ints:
         return _tree_greedy(feed.rows, self._foreign, self.used, self.tree.clusters, self.stream)

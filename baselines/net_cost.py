@@ -34,6 +34,8 @@ class NetCost(Algorithm):
     (Lemma C.2): the used servers can be matched with the requests so far for at most γ·OPT_t.
     """
 
+    family = "net-cost"
+    _usual_gamma: float | None = None
     #: The offline matching, whose arrays serve one episode after another.
     offline: Matching | None = None
 
@@ -41,7 +43,9 @@ class NetCost(Algorithm):
         self.gamma = non_negative("gamma", gamma)
         if self.gamma < 1:
             raise InputError(f"gamma is {gamma}; give at least 1")
-        self.name = {1: "permutation", 3: "robust"}.get(self.gamma, f"net-cost({self.gamma!r})")  # type: ignore[call-overload]
+
+    def arguments(self) -> list[str]:
+        return [repr(self.gamma)] * (self.gamma != self._usual_gamma)
 
     def prepare(self, rng: np.random.Generator) -> None:
         self._seen = np.empty((self.setting.n, self.setting.n))
@@ -59,7 +63,7 @@ class NetCost(Algorithm):
         self._seen[first : self._count] = feed.rows
         return _serve(self._seen, first, self._count, self.gamma, self.used, *self.offline)
 
-    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         return Guarantee((2 * setting.n - 1) * optimal_cost, "(2n − 1)·OPT") if self.gamma == 1 else None
 
 
@@ -69,12 +73,18 @@ class Permutation(NetCost):
     From Kalyanasundaram and Pruhs (1993), and Khuller, Mitchell and Vazirani (1994).
     """
 
+    family = "permutation"
+    _usual_gamma = 1
+
     def __init__(self) -> None:
         super().__init__(1)
 
 
 class Robust(NetCost):
     """γ = 3, from Nayyar and Raghvendra (2017). It is O(log n)-competitive on a line (Raghvendra, 2018)."""
+
+    family = "robust"
+    _usual_gamma = 3
 
     def __init__(self) -> None:
         super().__init__(3)

@@ -105,6 +105,7 @@ class Planner(RandomisedAlgorithm):
         history: the coordinates of past requests. By default the setting's, if it has any.
     """
 
+    family = "planner"
     trusts_predictions = True
 
     def __init__(self, futures: int = FUTURES, history: ArrayLike | None = None) -> None:
@@ -112,10 +113,10 @@ class Planner(RandomisedAlgorithm):
         self.history = None if history is None else as_points("history", history, "euclidean")
         if self.history is not None and len(self.history) == 0:
             raise InputError("the history is empty; give past requests, or none")
-        options = [f"futures={futures}"] * (futures != FUTURES)
-        if self.history is not None:
-            options.append(f"history={zlib.crc32(self.history.tobytes()):08x}")
-        self.name = f"planner({', '.join(options)})" if options else "planner"
+
+    def arguments(self) -> list[str]:
+        history = [] if self.history is None else [f"history={zlib.crc32(self.history.tobytes()):08x}"]
+        return [f"futures={self.futures}"] * (self.futures != FUTURES) + history
 
     def prepare(self, rng: np.random.Generator) -> None:
         super().prepare(rng)

@@ -37,7 +37,7 @@ def _serve(rounds: int, used: Mask, stream: Stream) -> Ints:
 class Random(RandomisedAlgorithm):
     """Takes a uniformly random free server. It has no guarantee."""
 
-    name = "random"
+    family = "random"
 
     def serve_all(self, feed: Feed) -> Ints:
         return _serve(len(feed.rows), self.used, self.stream)

@@ -19,9 +19,11 @@ class Shadow(SimpleAlgorithm):
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.name = name_of(policy)
         self.trusts_predictions = getattr(policy, "trusts_predictions", False)
         self.needs_predictions = getattr(policy, "needs_predictions", False)
+
+    def __repr__(self) -> str:
+        return name_of(self.policy)
 
     def prepare(self, rng: np.random.Generator) -> None:
         self.policy.reset(self.setting, rng)

@@ -36,8 +36,6 @@ class VirtualPredictions(Algorithm):
     """
 
     trusts_predictions = needs_predictions = True
-    #: The name without the subroutine.
-    family: str
 
     def __init__(self, subroutine: Algorithm | None = None) -> None:
         if not isinstance(subroutine, Algorithm | None):
@@ -47,7 +45,9 @@ class VirtualPredictions(Algorithm):
             )
         self.subroutine = Permutation() if subroutine is None else copy.deepcopy(subroutine)
         self.randomised = self.subroutine.randomised
-        self.name = self.family if type(self.subroutine) is Permutation else f"{self.family}({subroutine!r})"
+
+    def arguments(self) -> list[str]:
+        return [name for name in [repr(self.subroutine)] if name != "permutation"]
 
     def prepare(self, rng: np.random.Generator) -> None:
         self.ask_periodically()
@@ -82,8 +82,8 @@ class VirtualPredictions(Algorithm):
     def compiled(self) -> bool:
         return super().compiled and self.subroutine.compiled
 
-    def guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        k = setting.rule.period(setting.n)
-        if k > 1 and not (isinstance(self.subroutine, NetCost) and self.subroutine.gamma == 1):
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+        k, sub = setting.rule.period(setting.n), self.subroutine
+        if k > 1 and not (isinstance(sub, NetCost) and sub.compiled and sub.gamma == 1):
             return None
         return Guarantee((2 * k - 1) * optimal_cost + 2 * k * error, f"(2k − 1)·OPT + 2k·η with k = {k}")

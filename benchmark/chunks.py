@@ -35,6 +35,7 @@ class Chunk:
         draws: how often each episode is played, with fresh noise for the oracle and the policy.
         tags: further columns, with one value for the whole chunk.
         compiled: False steps the built-in baselines too.
+        cycle: if set, the seeds go round this many instances, and a column `instance` tells them apart.
     """
 
     env: str
@@ -45,6 +46,7 @@ class Chunk:
     draws: int = 1
     tags: Mapping[str, Any] = field(default_factory=dict)
     compiled: bool = True
+    cycle: int = 0
     #: The id's registration, which a worker lacks if the id is the user's own.
     spec: EnvSpec = field(init=False, repr=False)
 
@@ -85,7 +87,9 @@ def run_chunk(
     groups: dict[object, list[_Variant]] = {}
     for number, overrides in enumerate(chunk.variants):
         variant = _Variant(number, chunk.env, {**chunk.arguments, **overrides})
-        groups.setdefault(variant.without(_RULE), []).append(variant)
+        # A user's oracle sees the rule, so its answers cannot serve another.
+        shared_by = () if callable(variant.arguments.get("oracle")) else _RULE
+        groups.setdefault(variant.without(shared_by), []).append(variant)
     rules = {member.number: member.rule_in(group[0].env) for group in groups.values() for member in group}
     fast = {
         name: policy
@@ -131,6 +135,8 @@ def _table(chunk: Chunk, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     numbers = table.pop("variant").to_numpy()
     if chunk.draws == 1:
         del table["draw"]
+    if chunk.cycle:
+        table["instance"] = table["seed"] % chunk.cycle
     for name in chunk.variants[0]:
         table[name] = pd.Series([label(variant[name]) for variant in chunk.variants]).to_numpy()[numbers]
     return table.assign(**chunk.tags) if chunk.tags else table

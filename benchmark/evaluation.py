@@ -12,6 +12,7 @@ from matchgym.benchmark.policies import Policies, default_policies, resolve_poli
 from matchgym.benchmark.progress import progress_bar
 from matchgym.benchmark.workers import check_workers, run_chunks
 from matchgym.core.errors import whole_number
+from matchgym.envs.catalogue import env_id
 
 MAX_EPISODES = 10_000_000
 MAX_SEED = 2**62
@@ -26,6 +27,15 @@ def split(whole: Chunk, episodes_each: int) -> list[Chunk]:
 def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
     """The checked `episodes` and `seed` arguments, as a chunk takes them."""
     return range(whole_number("episodes", episodes, 1, MAX_EPISODES)), whole_number("seed", seed, 0, MAX_SEED)
+
+
+def all_episodes(env: str, arguments: dict[str, Any], episodes: int, seed: int) -> Chunk:
+    """The whole work as one chunk. If it plays a user's instances more than once, it says which is which."""
+    whole, own = (
+        Chunk(env_id(env), arguments, *first_episodes(episodes, seed)),
+        len(arguments.get("instances") or ()),
+    )
+    return replace(whole, cycle=own) if 1 < own < episodes else whole
 
 
 def evaluate(
@@ -48,15 +58,17 @@ def evaluate(
         episodes: episode i is `reset(seed=seed + i)`.
         jobs: the number of processes, or −1 for one a core. Above 1, workers get copies of the policies.
         progress: show a bar on standard error.
-        compiled: False steps the built-in baselines through the environment too. The results are the same.
+        compiled: False steps the built-in baselines through the environment too. The results are the same,
+            provided that the oracle keeps no state.
         arguments: for the environment.
 
     Returns:
         A row for each policy and episode: `policy`, `episode`, `seed`, `cost`, `optimal_cost`, `ratio`,
-        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy.
+        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy. If a
+        user's instances repeat, also each row's `instance`.
     """
     check_workers(jobs)
-    whole = Chunk(env, with_files_read(arguments), *first_episodes(episodes, seed), compiled=compiled)
+    whole = replace(all_episodes(env, with_files_read(env, arguments), episodes, seed), compiled=compiled)
     if policies is None:
         probe = make_env(env, **whole.arguments)
         probe.reset(seed=seed)

@@ -12,6 +12,7 @@ import numpy as np
 
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.registry import BASELINES, make_policy
+from matchgym.benchmark.fingerprint import digest
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import FunctionPolicy, Policy, name_of
 from matchgym.core.setting import Setting
@@ -23,14 +24,25 @@ Policies: TypeAlias = Iterable[Any] | Mapping[str, Any] | Any
 def _import_file(path: Path) -> Any:
     if not path.is_file():
         raise InputError(f"there is no file {path}; check the path")
-    name = f"_matchgym_user_{path.stem}"
+    name, folder = f"_matchgym_user_{digest(str(path.absolute()))}", path.parent.absolute()
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
     assert spec.loader is not None
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.parent.absolute()))  # It may import its neighbours.
-    spec.loader.exec_module(module)
-    cloudpickle.register_pickle_by_value(module)  # Workers cannot import it by that name.
+    before = set(sys.modules)
+    sys.path.insert(0, str(folder))  # It may import its neighbours, now or later.
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        sys.path.remove(str(folder))
+        sys.path.append(str(folder))
+        # Forget the neighbours, so that another policy gets its own of the same name, and workers get copies.
+        for loaded in set(sys.modules) - before:
+            top = folder / loaded.partition(".")[0]
+            file = Path(getattr(sys.modules[loaded], "__file__", None) or "")
+            if file == top.with_suffix(".py") or file.is_relative_to(top):
+                del sys.modules[loaded]
+    cloudpickle.register_pickle_by_value(module)
     return module
 
 

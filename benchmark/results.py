@@ -25,7 +25,7 @@ EPISODES = "episodes.parquet"
 def write_settings(folder: Path, kind: str, settings: Mapping[str, Any], command: str | None = None) -> None:
     """Record what produced the folder: the kind of run, its settings, the command, and the versions."""
     content = {"format": FORMAT, "version": VERSION, "kind": kind, "command": command}
-    recorded = {"settings": describe(settings, 12), "versions": versions()}
+    recorded = {"settings": describe(settings), "versions": versions()}
     files.write_json(folder / SETTINGS, content | recorded, overwrite=True)
 
 
@@ -60,7 +60,7 @@ def claim_folder(folder: Path, kind: str, settings: Mapping[str, Any], command: 
         return
     stored = read_settings(folder)
     then = {"kind": stored["kind"], **stored["settings"]}
-    now = {"kind": kind, **describe(settings, 12)}
+    now = {"kind": kind, **describe(settings)}
     if not (folder / EPISODES).exists():  # Chunks from other versions must not be mixed.
         then, now = then | stored["versions"], now | versions()
     changed = [name for name in then | now if then.get(name) != now.get(name)]

@@ -92,7 +92,7 @@ def stress(
     folder = None if out is None else check_out_folder(out, overwrite=overwrite)
     resolved = resolve_policies(DEFAULT_POLICIES if policies is None else policies)
     # Described now, before the policies have any state.
-    settings = describe({"policies": resolved, **asdict(plan), "grid": KEYS}, 12) if folder else {}
+    settings = describe({"policies": resolved, **asdict(plan), "grid": KEYS}) if folder else {}
     table = [(trial, label) for trial in plan.table() for label in resolved]
     curves = [(trial, label) for trial in plan.curves() for label in resolved] if folder else []
     work = list(dict.fromkeys(table + curves))

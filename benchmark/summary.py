@@ -35,19 +35,15 @@ def _summarize_one(runs: pd.DataFrame) -> list[dict[str, Any]]:
             "a policy has several rows for one seed, so the runs mix settings; "
             "name the columns that tell them apart, as in summarize(runs, by=['separation'])"
         )
-    rows, ratios = [], {}
+    rows, ratios, unit = [], {}, "instance" if "instance" in runs else "seed"
     for policy, own in runs.groupby("policy", sort=False):
-        # Draws on one instance are not independent of each other, so they count as one value.
-        ratios[policy] = (
-            own["ratio"].groupby(own["seed"]).agg(lambda ratio: ratio.to_numpy().mean())
-            if "draw" in own
-            else own.set_index("seed")["ratio"]
-        )
+        # Repeats of one instance are not independent of each other, so they count as one value.
+        ratios[policy] = own["ratio"].groupby(own[unit]).mean()
         mean, low, high = mean_interval(ratios[policy])
         rows.append(
             {
                 "policy": policy,
-                "episodes": len(ratios[policy]),
+                "episodes": own["seed"].nunique(),
                 "ratio": mean,
                 "ratio_low": low,
                 "ratio_high": high,

@@ -4,15 +4,15 @@ import copy
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from matchgym.benchmark.chunks import Chunk
 from matchgym.benchmark.describe import label, with_files_read
 from matchgym.benchmark.episodes import make_env
-from matchgym.benchmark.evaluation import first_episodes, split
+from matchgym.benchmark.evaluation import all_episodes, split
 from matchgym.benchmark.policies import Policies, resolve_policies
 from matchgym.benchmark.progress import progress_bar
 from matchgym.benchmark.results import load_results, run_resumably
@@ -20,7 +20,6 @@ from matchgym.benchmark.workers import check_workers, run_chunks
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
 from matchgym.core.policy import policy_rng
-from matchgym.envs.catalogue import env_id
 
 MAX_VARIANTS = 100_000
 # A chunk is the most that an interruption loses. Its size must not depend on the workers.
@@ -73,10 +72,14 @@ def sweep(
         The columns of `evaluate`, one for each name in the grid, and `draw` if there are several.
     """
     check_workers(jobs, cluster)
-    axes, resolved, arguments = _axes(grid, arguments), resolve_policies(policies), with_files_read(arguments)
+    axes, resolved, arguments = (
+        _axes(grid, arguments),
+        resolve_policies(policies),
+        with_files_read(env, arguments),
+    )
     variants = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     draws = whole_number("draws", draws, 1, 100_000)
-    whole = Chunk(env_id(env), arguments, *first_episodes(episodes, seed), variants, draws)
+    whole = replace(all_episodes(env, arguments, episodes, seed), variants=variants, draws=draws)
     for name, values in axes.items():  # Find mistakes before the folder is claimed.
         for value in values:
             probe = make_env(env, **arguments, **{**variants[0], name: value})
@@ -87,7 +90,8 @@ def sweep(
     chunks = split(whole, min(max(_RUNS_A_CHUNK // runs_an_episode, 1), _EPISODES_A_CHUNK))
     if out is not None:
         data = {
-            name: [with_files_read({name: value})[name] for value in values] for name, values in axes.items()
+            name: [with_files_read(env, {name: value})[name] for value in values]
+            for name, values in axes.items()
         }
         settings: dict[str, Any] = {
             "env": whole.env,

@@ -122,10 +122,10 @@ def train(
     from matchgym.learning.trainer import Trainer, training_env
 
     given = [(env, {})] if isinstance(env, str) else env
-    tasks = [(name, with_files_read(own | arguments)) for name, own in given]
+    tasks = [(name, with_files_read(name, own | arguments)) for name, own in given]
     if not tasks:
         raise InputError("there is no task to train on; give an environment")
-    batched, folder = training_env(tasks, n_envs), Path(out)
+    batched, folder = training_env(tasks, recipe.n_envs), Path(out)
     if steps == 0 and not batched.has_hindsight:
         raise InputError("an adversary has no hindsight for a warm start; give steps above 0")
     claim_folder(

@@ -33,7 +33,10 @@ def bench(
         episodes = (own or 100) if episodes is None else episodes
         first_episodes(episodes, seed)
         if own and episodes > own:
-            note(f"The {own} instances repeat, so the intervals describe these instances and no others.")
+            over = (
+                "the plays of this instance alone" if own == 1 else f"the {own} instances, each by its mean"
+            )
+            note(f"There are more episodes than instances, so the intervals are over {over}.")
         probe = make_env(env, **arguments)
         probe.reset(seed=seed)
         if not policy:
@@ -48,7 +51,7 @@ def bench(
             "episodes": episodes,
             "seed": seed,
         }
-        settings = describe(settings, 12) if out else {}  # Before the policies have any state.
+        settings = describe(settings) if out else {}  # Before the policies have any state.
         runs = evaluate(env, policies, episodes, seed, jobs=jobs, progress=True, **arguments)
     summary = summarize(runs)
     played = f"{episodes:,} paired episode{'s' * (episodes > 1)}"

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matchgym.envs.env import MatchingEnv
 
 DEFAULT_SEPARATION = 10
+_SHOWN = ("noise", "oracle", "optimum", "lies")
 _RULE = {"separation", "budget", "cooldown"}
 
 
@@ -75,7 +76,7 @@ class Scenario:
 
     def heading(self, env: "MatchingEnv") -> str:
         """What was built, for the title of a table or a picture."""
-        extras = [f"{name} {value}" for name in ("noise", "oracle", "lies") if (value := getattr(self, name))]
+        extras = [f"{name} {value}" for name in _SHOWN if (value := getattr(self, name))]
         return ", ".join(
             [short_name(self._identifier()), f"n = {env.n:,}", str(env.task.terms.rule), *extras]
         )

@@ -84,7 +84,12 @@ def sweep(
             **arguments,
         )
     summary = summarize(runs)
-    title = f"{short_name(env)} over {' and '.join(axes)}: cost / OPT over {episodes:,} paired episodes"
+    fixed = "".join(
+        f", {name} {value}" for name, value in arguments.items() if isinstance(value, str | int | float)
+    )
+    title = (
+        f"{short_name(env)}{fixed}, over {' and '.join(axes)}: cost / OPT over {episodes:,} paired episodes"
+    )
     print_rows(title, summary, summary_cells(summary), as_json)
     if out is not None:
         from matchgym.benchmark.bench_report import save_sweep_report

@@ -112,6 +112,13 @@ class Custom(FixedSource):
             )
         if isinstance(history, str | os.PathLike):
             history = load_instances(history)
+        for past in history if isinstance(history, list | tuple) else ():
+            if isinstance(past, Instance) and any(
+                np.array_equal(past.requests, e.requests) for e in self.instances
+            ):
+                raise InputError(
+                    "the history holds one of the instances, so it shows the future; give others"
+                )
         self.keep_history(history, first.metric)
 
     def draw(self, rng: np.random.Generator, index: int) -> Instance:

@@ -51,8 +51,13 @@ class Recipe:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if whole_number("warm_steps", self.warm_steps, 0) + whole_number("steps", self.steps, 0) == 0:
+        for name, value in {
+            "warm_steps": whole_number("warm_steps", self.warm_steps, 0),
+            "steps": whole_number("steps", self.steps, 0),
+            "n_envs": whole_number("n_envs", self.n_envs, 1, 4096),
+            "learning_rate": non_negative("learning_rate", self.learning_rate),
+            "seed": whole_number("seed", self.seed, 0, 2**31 - 1),
+        }.items():
+            object.__setattr__(self, name, value)
+        if self.warm_steps + self.steps == 0:
             raise InputError("there is nothing to train; give steps or warm_steps above 0")
-        whole_number("n_envs", self.n_envs, 1, 4096)
-        whole_number("seed", self.seed, 0, 2**31 - 1)
-        non_negative("learning_rate", self.learning_rate)

@@ -156,3 +156,55 @@ def test_mean_ratios_agree_with_an_independent_prototype(column, env):
     data = {"trips": real_trips()} if env == "Taxi" else {}
     for row in matchgym.summarize(evaluate(env, list(PROTOTYPE), 500, separation=10, **data)).itertuples():
         assert row.ratio_low - 0.015 <= PROTOTYPE[row.policy][column] <= row.ratio_high + 0.015
+
+
+def test_an_algorithm_that_edits_its_row_harms_no_other_part():
+    class InPlace(SimpleAlgorithm):
+        def choose(self, row, prediction):
+            row[self.used == 1] = np.inf
+            return int(row.argmin())
+
+    pair = [Combine(part, Parsimonious(part)) for part in (InPlace(), Greedy())]
+    assert evaluate("Plane", pair, 5, n=30, separation=5).groupby("episode")["cost"].nunique().eq(1).all()
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_two_policy_files_each_get_their_own_neighbours(tmp_path, jobs):
+    for end in ("0", "-1"):
+        (tmp_path / end).mkdir()
+        (tmp_path / end / "neighbour.py").write_text(f"END = {end}\n")
+        (tmp_path / end / "mine.py").write_text(
+            "import neighbour\nact = lambda obs: obs['available'].nonzero()[0][neighbour.END]\n"
+        )
+    policies = {end: f"{tmp_path / end}/mine.py:act" for end in ("0", "-1")}
+    runs = evaluate("Custom", policies, 1, jobs=jobs, instances=Instance.from_points([0, 1], [0, 1]))
+    assert runs["cost"].tolist() == [0, 2]
+
+
+def test_repeated_instances_do_not_narrow_the_interval():
+    instances = [nasty("plane", np.random.default_rng(seed), 9) for seed in range(3)]
+    once, often = (summarize(evaluate("Custom", "greedy", count, instances=instances)) for count in (3, 100))
+    columns = ["ratio", "ratio_low", "ratio_high"]
+    assert often.loc[0, columns].tolist() == pytest.approx(once.loc[0, columns].tolist())
+    assert often.loc[0, "episodes"] == 100
+
+
+def test_a_parameter_changed_later_is_not_served_another_policys_run():
+    policies = {
+        "usual": make_policy("guarded"),
+        "changed": make_policy("guarded"),
+        "built": make_policy("guarded(slack=0)"),
+    }
+    policies["changed"].slack = 0.0
+    cost = evaluate("Plane", policies, 5, n=30, separation=5).groupby("policy")["cost"].sum()
+    assert cost["usual"] != cost["changed"] == cost["built"]
+
+
+def test_a_subclass_inherits_neither_the_name_nor_the_guarantee():
+    class Mine(Greedy):
+        pass
+
+    env = make_env("Line", n=4)
+    env.reset(seed=0)
+    assert (Mine().name, Mine().guarantee(env.setting, 1, 0)) == ("Mine", None)
+    assert Greedy().guarantee(env.setting, 1, 0).cost == 15

@@ -152,3 +152,21 @@ def test_a_folder_with_other_settings_is_refused(tmp_path):
     pd.testing.assert_frame_equal(sweep(**same), first)
     with pytest.raises(InputError, match="already holds files"):
         sweep(**same | {"out": tmp_path})
+
+
+def test_an_oracle_that_reads_the_rule_gets_each_grid_points_own():
+    def recent(setting, requests):
+        return requests.distances[-setting.separation :].min(axis=0).argsort(kind="stable")[: len(requests)]
+
+    runs = sweep("Plane", "parsimonious", {"separation": [1, 5]}, 5, n=20, oracle=recent)
+    alone = evaluate("Plane", "parsimonious", 5, n=20, oracle=recent, separation=5, compiled=False)
+    assert runs[runs["separation"] == 5]["cost"].tolist() == alone["cost"].tolist()
+
+
+def test_a_changed_history_file_is_noticed(tmp_path):
+    same = {"instances": [matchgym.Instance.from_points([0, 2], [1, 0])], "history": tmp_path / "past.json"}
+    matchgym.Instance.from_points([0], [0]).save(same["history"])
+    sweep("Custom", "planner", {"budget": [0]}, 1, out=tmp_path / "out", **same)
+    matchgym.Instance.from_points([0], [2]).save(same["history"], overwrite=True)
+    with pytest.raises(InputError, match="other settings"):
+        sweep("Custom", "planner", {"budget": [0]}, 1, out=tmp_path / "out", **same)
