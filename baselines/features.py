@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
 from matchgym.core.jit import kernel
+from matchgym.core.rules import Limits, allowance
 from matchgym.core.sets import set_distance
 from matchgym.core.setting import Setting
 
@@ -23,10 +24,14 @@ BANDS = 5
 #: Column 0 is the price before any correction: how much farther a server is than the nearest free one.
 SERVER_FEATURES = 8 + 4 * BANDS
 CONTEXT_FEATURES = 15
-#: The context's entry that is positive when evenly paced queries would ask now.
+#: The context's entry that is positive when steadily paced queries would ask now.
 DUE = 0
+#: The context's entry for the distance to the nearest free server, and for 1 / the metric's dimension.
+NEAREST, FLATNESS = 10, 11
 #: No feature is larger in size.
 LIMIT = 1000.0
+# Mistakes cost most at the end, so the stretch after the last query is shorter than those between queries.
+_LAST_STRETCH = 0.45
 
 # Densities at each server: of all servers, free ones, requests, those the prediction leaves, requests since.
 _ALL, _FREE, _SEEN, _LEFT, _SINCE = range(5)
@@ -156,12 +161,18 @@ def _describe_servers(
 
 @kernel
 def _describe_round(
-    widths: Floats, memory: Floats, n: int, least: float, queries_left: int, query_cost: float, out: Singles
+    widths: Floats, memory: Floats, limits: Limits, n: int, least: float, query_cost: float, out: Singles
 ) -> None:
-    now, predicted_at = memory[_ROUND], memory[_PREDICTED_AT]
+    now, predicted_at, queries = int(memory[_ROUND]), int(memory[_PREDICTED_AT]), int(memory[_PREDICTIONS])
     age, to_come = now - predicted_at, n - now
-    pace = (n - predicted_at) / (queries_left + 1)
-    out[DUE] = max(-1.0, min(1.0, 2 * (age + 0.5) / pace - 2)) if to_come and queries_left else -1.0
+    queries_left = allowance(limits, n, now, predicted_at, queries)[1]
+    if to_come == 0 or queries_left == 0:
+        out[DUE] = -1.0
+    elif allowance(limits, n, now + 1, predicted_at, queries)[1] < queries_left:
+        out[DUE] = 1.0  # Waiting would forfeit a query.
+    else:
+        pace = (n - predicted_at) / (queries_left + _LAST_STRETCH)
+        out[DUE] = min(1.0, max(-1.0, 4 * (age + 0.5) / pace - 4))
     out[1] = to_come / n
     out[2] = 1 / math.sqrt(to_come + 1)
     out[3] = min(memory[_PREDICTIONS], 1)
@@ -171,8 +182,8 @@ def _describe_round(
     out[7] = 2 * memory[_BROKEN]
     out[8] = _squash(4 * memory[_DRIFT])
     out[9] = _squash(memory[_MISFIT])
-    out[10] = _squash(least / widths[1])
-    out[11] = math.log(widths[3] / widths[0]) / math.log(max(n / 4, 2))  # About 1 / dimension.
+    out[NEAREST] = _squash(least / widths[1])
+    out[FLATNESS] = math.log(widths[3] / widths[0]) / math.log(max(n / 4, 2))
     out[12] = queries_left / (queries_left + 2)
     out[13] = queries_left / (to_come + 1)
     out[14] = _squash(query_cost / widths[1])
@@ -183,6 +194,7 @@ class Features:
 
     def __init__(self, setting: Setting) -> None:
         self._n, self._query_cost = setting.n, float(setting.query_cost)
+        self._limits = setting.rule.limits(setting.n)
         self._between = setting.server_distances
         widths = bandwidths(self._between)
         #: The length that features count in.
@@ -196,9 +208,7 @@ class Features:
         now, predicted_at = obs["round"].item(), obs["prediction_round"].item()
         _remember(self._between, *state, row, obs["available"], obs["prediction"], now, predicted_at)
         least = _describe_servers(*state, row, servers)
-        _describe_round(
-            state[0], state[4], self._n, least, obs["queries_left"].item(), self._query_cost, context
-        )
+        _describe_round(state[0], state[4], self._limits, self._n, least, self._query_cost, context)
 
     def observe(self, obs: Observation) -> Observation:
         """The observation as `features` (n × 28), `context` (15) and `action_mask`."""

@@ -44,10 +44,10 @@ class Recipe:
         learning_rate: PPO's first; it falls to 0.
     """
 
-    warm_steps: int = 300_000
-    steps: int = 300_000
+    warm_steps: int = 200_000
+    steps: int = 100_000
     n_envs: int = 64
-    learning_rate: float = 1e-4
+    learning_rate: float = 3e-5
     seed: int = 0
 
     def __post_init__(self) -> None:

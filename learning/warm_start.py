@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from matchgym.baselines.features import DUE
+from matchgym.baselines.features import DUE, FLATNESS, NEAREST
 from matchgym.learning.hindsight import TrainingEnv
 from matchgym.learning.network import ScoringPolicy
 
@@ -28,11 +28,13 @@ def _loss(policy: ScoringPolicy, batch: dict[str, Tensor]) -> Tensor:
     ).sum(dim=1)
     # The fit is a dense signal but spends effort on errors that change no choice; this term does not.
     expected_regret = (torch.softmax(-_DECISIVENESS * prices, dim=1) * batch["regrets"]).sum(dim=1)
-    # The query head starts from evenly paced queries; hindsight does not say what a query is worth.
+    # In the features' unit regrets are larger on a line, which would crowd the other metrics out.
+    balance = torch.exp(-2.5 * (batch["context"][:, FLATNESS] - 0.6).clamp(min=0))
+    # The query head starts from steadily paced queries; hindsight does not say what a query is worth.
     paced = torch.sigmoid(_QUERY_SOFTNESS * batch["context"][:, DUE : DUE + 1])
-    return (0.6 * fit + expected_regret).mean() + 0.1 * functional.binary_cross_entropy_with_logits(
-        policy.scorer.urges(batch), paced
-    )
+    return (
+        balance * (1.5 * fit + expected_regret)
+    ).mean() + 0.1 * functional.binary_cross_entropy_with_logits(policy.scorer.urges(batch), paced)
 
 
 class WarmStart:
@@ -57,9 +59,12 @@ class WarmStart:
     def round(self, share_done: float) -> float:
         """Play and fit once, with a learning rate that falls as `share_done` nears 1. Return the mean loss."""
         data, losses = self._play(), []
+        # With a free server at the request's place only the query is left to choose, so few of those are kept.
+        context = data["context"]
+        telling = ((context[:, NEAREST] > 0) | (torch.rand(len(context)) < 0.1)).nonzero()[:, 0]
         self._optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - share_done)
         for _ in range(_PASSES):
-            for rows in torch.split(torch.randperm(len(data["regrets"])), _BATCH):
+            for rows in torch.split(telling[torch.randperm(len(telling))], _BATCH):
                 loss = _loss(self._policy, {key: value.index_select(0, rows) for key, value in data.items()})
                 self._optimizer.zero_grad()
                 loss.backward()  # type: ignore[no-untyped-call]
