@@ -44,15 +44,13 @@ _PAPER, _OURS = "Shin and Vajanopath", "this project"
 BASELINES = {
     "random": Baseline(Random, "any free server", "folklore"),
     "greedy": Baseline(Greedy, "the nearest free server", "folklore"),
-    "permutation": Baseline(
-        Permutation, "net-cost rule, γ = 1 (Comp)", "Kalyanasundaram and Pruhs; Khuller et al."
-    ),
+    "permutation": Baseline(Permutation, "net-cost rule, γ = 1", "Kalyanasundaram and Pruhs; Khuller et al."),
     "robust": Baseline(Robust, "net-cost rule, γ = 3", "Nayyar and Raghvendra"),
     "hst-reassign": Baseline(HSTReassign, "an optimal matching on a random tree", "Bansal et al."),
     "hst-greedy": Baseline(HSTGreedy, "greedy on a random tree", "after Meyerson et al."),
     "harmonic": Baseline(Harmonic, "left or right at random; line only", "Gupta and Lewi"),
     "ftp": Baseline(FollowThePrediction, "follows a prediction in every round", "Antoniadis et al."),
-    "parsimonious": Baseline(Parsimonious, "ftp with virtual predictions (Ours)", _PAPER),
+    "parsimonious": Baseline(Parsimonious, "ftp with virtual predictions", _PAPER),
     "comb-comp": Baseline(_with_fallback(Permutation), "parsimonious combined with permutation", _PAPER),
     "comb-greedy": Baseline(_with_fallback(Greedy), "parsimonious combined with greedy", _PAPER),
     "direct": Baseline(Direct, "parsimonious with one matching a round", _OURS),

@@ -71,6 +71,7 @@ def _sweep_figure(summary: pd.DataFrame, grid: list[str]) -> Figure | None:
         panel.set(title=figures.plain(title), xlabel=grid[0], ylabel="mean cost / OPT")
     for unused in axes.flat[len(groups) :]:
         unused.remove()
+    figures.same_scale(figure.axes)
     figures.legend_below(figure, 4)
     return figure
 

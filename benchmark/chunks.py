@@ -12,7 +12,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.benchmark.describe import label
-from matchgym.benchmark.episodes import WholeEpisodes, make_env, play
+from matchgym.benchmark.episodes import Outcome, WholeEpisodes, make_env, play
+from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
 from matchgym.envs.board import Figures
@@ -108,10 +109,24 @@ def run_chunk(
                         if whole is not None and name in fast:
                             figures, seconds = whole.play(fast[name], rules[variant.number])
                         else:
-                            figures, seconds = play(variant.env, policy, seed, draw)
+                            figures, seconds = _step(variant.env, name, policy, seed, draw)
                         rows.append((name, episode, seed, *figures, seconds, variant.number, draw))
                 advance(len(group))
     return _table(chunk, rows)
+
+
+def _step(env: MatchingEnv, name: str, policy: Policy, seed: int, draw: int) -> Outcome:
+    try:
+        return play(env, policy, seed, draw)
+    except UnsupportedSetting:
+        raise
+    except InputError as error:
+        raise InputError(f"{name}, on seed {seed}: {error}") from error
+    except Exception as error:  # The user's own code: its traceback is what they need.
+        error.add_note(
+            f"While {name} played seed {seed}; an observation has {', '.join(env.board.observe(0))}."
+        )
+        raise
 
 
 def _whole_episodes(

@@ -1,6 +1,7 @@
 """What all charts share. Figures are built without pyplot, so they need no display and leave no state."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,13 @@ def band(axes: Axes, x: Any, rows: pd.DataFrame, label: str, number: int, **styl
     style = series_style(number) | style
     axes.plot(x, rows["ratio"], label=plain(label), **style)
     axes.fill_between(x, rows["ratio_low"], rows["ratio_high"], color=style["color"], alpha=0.18, linewidth=0)
+
+
+def same_scale(row: Sequence[Axes]) -> None:
+    """Give these panels one vertical range, so that heights can be compared."""
+    lows, highs = zip(*(axes.get_ylim() for axes in row), strict=True)
+    for axes in row:
+        axes.set_ylim(min(lows), max(highs))
 
 
 def legend_below(figure: Figure, columns: int = 5) -> None:

@@ -70,9 +70,7 @@ def noise_figure(means: pd.DataFrame) -> Figure:
         for axes, k in zip(row, separations, strict=True):
             _draw(axes, own[own["separation"] == k], "share")
             axes.set_title(f"{env}, k = {k}")
-        top = max(axes.get_ylim()[1] for axes in row)
-        for axes in row:
-            axes.set_ylim(0.98, top)
+        figures.same_scale(row)
         row[0].set_ylabel("mean cost / OPT")
     for axes in grid[-1]:
         axes.set_xlabel("noise radius: least (0) to median (1)")

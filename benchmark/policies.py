@@ -76,6 +76,10 @@ def _from_text(text: str) -> tuple[str, Any]:
         return text, load_model(path)
     if ":" in text or path.suffix == ".py":
         return text.rpartition(":")[2], load_object(text)
+    if text not in BASELINES and text.isidentifier() and Path(f"{text}.py").is_file():
+        raise InputError(f"unknown policy {text!r}; for an object in that file, write {text}.py:NAME")
+    if "," in text and "(" not in text:
+        raise InputError(f"{text!r} names several policies; repeat --policy, or give a list")
     return text, make_policy(text)
 
 

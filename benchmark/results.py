@@ -1,6 +1,7 @@
 """The results folder: `settings.json`, which carries the format's version, and `episodes.parquet`."""
 
 import shutil
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,9 @@ def claim_folder(folder: Path, kind: str, settings: Mapping[str, Any], command: 
         write_settings(folder, kind, settings, command)
         return
     stored = read_settings(folder)
+    if {path.name for path in folder.rglob("*") if path.is_file()} == {SETTINGS}:  # That run never began.
+        write_settings(folder, kind, settings, command)
+        return
     then = {"kind": stored["kind"], **stored["settings"]}
     now = {"kind": kind, **describe(settings)}
     if not (folder / EPISODES).exists():  # Chunks from other versions must not be mixed.
@@ -90,6 +94,10 @@ def run_resumably(
         paths = [scratch / f"{number:07d}.parquet" for number in range(len(chunks))]
         todo = {number: chunk for number, chunk in enumerate(chunks) if not paths[number].exists()}
         total = sum(chunk.size() for chunk in chunks)
+        if progress and len(todo) < len(chunks):
+            print(
+                f"Resuming: {len(chunks) - len(todo):,} of {len(chunks):,} chunks are saved.", file=sys.stderr
+            )
         with progress_bar("episodes", total, progress) as advance:
             advance(total - sum(chunk.size() for chunk in todo.values()))
             for number, table in run_chunks(todo, policies, jobs, cluster):

@@ -1,5 +1,6 @@
 """Running chunks here, in joblib's processes or on a Dask cluster, with the same results."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from typing import Any, TypeVar
@@ -49,6 +50,8 @@ def run_jobs(
 
     try:
         parallel = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
+        # After Ctrl-C, joblib's advice on unused tasks would only mislead.
+        warnings.filterwarnings("ignore", r"\d+ tasks (have been|which were)")
         yield from parallel(joblib.delayed(_work)(*call) for call in calls)
     except BrokenExecutor as error:
         raise WorkerLost("a worker process died, perhaps for lack of memory") from error
@@ -65,7 +68,7 @@ def _on_cluster(work: Iterator[tuple[Any, ...]], address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError as error:
-        raise MissingExtra('a cluster needs Dask; in the clone, run: pip install ".[cluster]"') from error
+        raise MissingExtra('a cluster needs Dask; install the extra: pip install ".[cluster]"') from error
     try:
         client: Any = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

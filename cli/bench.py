@@ -39,6 +39,9 @@ def bench(
             note(f"There are more episodes than instances, so the intervals are over {over}.")
         probe = make_env(env, **arguments)
         probe.reset(seed=seed)
+        rule = probe.task.terms.rule
+        if rule.given() and rule.budget != 0 and rule.period(probe.n) == probe.n > 1:
+            note(f"With n = {probe.n}, {rule} allows no query before the last round; try --separation 1.")
         if not policy:
             policy, reasons = default_policies(probe.setting)
             for reason in reasons:
@@ -46,7 +49,7 @@ def bench(
         policies = resolve_policies(policy)
         settings = {
             "env": env,
-            "arguments": arguments,
+            "arguments": {"optimum": probe.task.terms.optimum} | arguments,
             "policies": policies,
             "episodes": episodes,
             "seed": seed,
@@ -57,6 +60,10 @@ def bench(
     played = f"{episodes:,} paired episode{'s' * (episodes > 1)}"
     title = f"{scenario.heading(probe)}: cost / OPT over {played} from seed {seed}"
     print_rows(title, summary, summary_cells(summary), as_json)
+    if scenario.query_cost:
+        note("The query cost is taken from the reward; it is no part of the cost or the ratio.")
+    if summary["invalid_actions"].any():
+        note('Each invalid action was served with the farthest free server; see obs["action_mask"].')
     if out is not None:
         from matchgym.benchmark.bench_report import save_bench
 

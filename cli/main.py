@@ -65,7 +65,7 @@ def main() -> None:
     except typer.TyperException as error:
         if not error.format_message():  # It has shown a group's help instead.
             sys.exit(error.exit_code)
-        _fail(f"{error.format_message()} See --help.", 2)
+        _fail(f"{error.format_message().rstrip('.')}; see --help", 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -69,6 +69,7 @@ Policy = Annotated[
     list[str] | None,
     Option(
         "--policy",
+        metavar="POLICY",
         help="A name from `matchgym list`, module:object, file.py:object, or a saved model (.npz, or .zip, "
         "which runs code when it is loaded). Repeatable.",
     ),

@@ -2,13 +2,19 @@
 
 import contextlib
 import shlex
+import shutil
 import sys
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Text longer than this may wrap; and the space between columns.
+_PROSE, _GAP = 30, 2
 
 
 def note(text: str) -> None:
@@ -26,8 +32,27 @@ def quiet_stdout() -> contextlib.AbstractContextManager[object]:
     return contextlib.redirect_stdout(sys.stderr)
 
 
+def _least_width(name: str, column: "pd.Series[str]") -> int:
+    """How narrow a column may get: its header and long text can wrap, and nothing else."""
+    longest = max(len(str(cell)) for cell in column)
+    return max(longest if longest <= _PROSE else _PROSE - 8, *map(len, name.split())) + _GAP
+
+
+def _fitting(cells: "pd.DataFrame", widths: dict[str, int], room: int) -> list[list[str]]:
+    """The columns in groups that fit. Each repeats as many of those up to `policy` as tell rows apart."""
+    names = list(widths)
+    keys = names[: names.index("policy") + 1] if "policy" in names else names[:1]
+    short = list(dict.fromkeys([keys[0], keys[-1]]))
+    groups = [names[: len(keys) + 1]]
+    for name in names[len(keys) + 1 :]:
+        if sum(widths[column] for column in (*groups[-1], name)) - _GAP > room:
+            groups.append([*(keys if cells.duplicated(short).any() else short)])
+        groups[-1].append(name)
+    return groups
+
+
 def print_table(title: str, cells: "pd.DataFrame") -> None:
-    """Print text cells. Figures are never cut or wrapped; long text wraps on a narrow terminal."""
+    """Print text cells. Figures are never cut or wrapped: on a narrow terminal the table comes in parts."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -35,20 +60,30 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
 
     from matchgym.benchmark.tables import is_numeric
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    needed = 0
-    for name in cells:
-        width = max(len(str(cell)) for cell in (name, *cells[name]))
-        prose = width > 30 and not is_numeric(cells[name])
-        justify = "right" if is_numeric(cells[name]) else "left"
-        table.add_column(Text(str(name)), justify=justify, no_wrap=not prose, overflow="fold")  # type: ignore[arg-type]
-        needed += (24 if prose else width) + 3
-    for row in cells.itertuples(index=False):
-        table.add_row(*(Text(str(cell)) for cell in row))
     console = Console(highlight=False)
-    console.width = max(console.width if console.is_terminal else 160, needed)
-    console.print(Text(title, "bold"), soft_wrap=True)
-    console.print(table)
+    room = console.width if console.is_terminal else 160
+    least = {str(name): _least_width(str(name), cells[name]) for name in cells}
+    console.width = room
+    console.print(Text(title, "bold"), soft_wrap=not console.is_terminal)
+    for number, group in enumerate(_fitting(cells, least, room)):
+        table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+        spare = room + _GAP - sum(least[name] for name in group)
+        console.width = room - min(spare, 0)
+        for name in group:
+            wanted = max(len(str(cell)) for cell in (name, *cells[name])) + _GAP
+            extra = max(min(wanted - least[name], spare), 0)
+            spare -= extra
+            justify: Any = "right" if is_numeric(cells[name]) else "left"
+            table.add_column(Text(name), justify=justify, width=least[name] + extra - _GAP, overflow="fold")
+        for row in cells[group].itertuples(index=False):
+            table.add_row(*(Text(str(cell)) for cell in row))
+        console.print(*[""] * bool(number), table)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print sentences under a table, wrapped at spaces on a terminal."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    print("", *(textwrap.fill(text, width, subsequent_indent="  ") for text in notes), sep="\n")
 
 
 def print_rows(title: str, rows: "pd.DataFrame", cells: "pd.DataFrame", as_json: bool) -> None:

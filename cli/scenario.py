@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matchgym.envs.env import MatchingEnv
 
 DEFAULT_SEPARATION = 10
-_SHOWN = ("noise", "oracle", "optimum", "lies")
+_SHOWN = ("noise", "oracle", "optimum", "lies", "query_cost", "date")
 _RULE = {"separation", "budget", "cooldown"}
 
 
@@ -77,9 +77,9 @@ class Scenario:
     def heading(self, env: "MatchingEnv") -> str:
         """What was built, for the title of a table or a picture."""
         extras = [f"{name} {value}" for name in _SHOWN if (value := getattr(self, name))]
-        return ", ".join(
-            [short_name(self._identifier()), f"n = {env.n:,}", str(env.task.terms.rule), *extras]
-        )
+        files = [path.name for path in self.trips or ()]
+        name = short_name(self._identifier()) + (f" ({', '.join(files)})" if 0 < len(files) < 4 else "")
+        return ", ".join([name, f"n = {env.n:,}", str(env.task.terms.rule), *extras])
 
     def _identifier(self) -> str:
         return env_id(self.env or ("Taxi" if self.trips else "Custom" if self.instances else "Plane"))
@@ -89,7 +89,7 @@ def _default_rule(instances: Any) -> dict[str, int]:
     recorded = {instance.rule for instance in instances}
     if len(recorded) > 1:
         raise InputError(
-            "the instances were recorded under different query rules; give one, or run them apart"
+            "the instances were recorded under different query rules; run one file at a time, or give a rule"
         )
     if recorded and (rule := recorded.pop()) is not None:
         note(f"No query rule was given, so using the one that the instances were recorded under: {rule}.")

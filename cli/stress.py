@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from matchgym.cli import options
-from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
+from matchgym.cli.output import command_line, note, print_notes, print_rows, quiet_stdout
 
 _SEARCH = "Search"
 
@@ -83,6 +83,6 @@ def stress(
         )
     print_rows(f"{TITLE}, from seed {seed}", summary, stress_cells(summary), as_json)
     if not as_json:
-        print("", *stress_notes(summary), sep="\n")
+        print_notes(stress_notes(summary))
     if out is not None:
         note(f"Wrote {out / 'report.html'}, with the plot, the tables and the worst instances beside it.")

@@ -40,6 +40,10 @@ def _parse_grid(entries: list[str]) -> dict[str, Any]:
             raise InputError(
                 f"cannot read --grid {entry}; give each name once, as in --grid separation=1,2,5"
             )
+        if re.fullmatch(r"\d+-\d+|[\d.]*\.\.[\d.]*", values) and not re.fullmatch(r"\d+\.\.\d+", values):
+            raise InputError(
+                f"cannot read --grid {entry}; write whole numbers as 1..20, and others as 0,0.1,0.2"
+            )
         if span := re.fullmatch(r"(\d+)\.\.(\d+)", values):
             grid[name] = range(int(span[1]), int(span[2]) + 1)
         else:
@@ -87,9 +91,8 @@ def sweep(
     fixed = "".join(
         f", {name} {value}" for name, value in arguments.items() if isinstance(value, str | int | float)
     )
-    title = (
-        f"{short_name(env)}{fixed}, over {' and '.join(axes)}: cost / OPT over {episodes:,} paired episodes"
-    )
+    played = f"{episodes:,} paired episodes from seed {seed}"
+    title = f"{short_name(env)}{fixed}, over {' and '.join(axes)}: cost / OPT over {played}"
     print_rows(title, summary, summary_cells(summary), as_json)
     if out is not None:
         from matchgym.benchmark.bench_report import save_sweep_report

@@ -84,8 +84,8 @@ def as_instances(given: Any) -> list[Instance]:
 
 
 def _shape(instance: Instance) -> str:
-    axes = "no" if instance.matrix is not None else instance.servers.shape[1]
-    return f"n = {instance.n}, {axes} coordinates and metric {instance.metric}"
+    axes = "none" if instance.matrix is not None else instance.servers.shape[1]
+    return f"n = {instance.n}, dimension {axes} and metric {instance.metric}"
 
 
 class Custom(FixedSource):
@@ -98,7 +98,7 @@ class Custom(FixedSource):
             if _shape(other) != _shape(first):
                 raise InputError(
                     f"instance 0 has {_shape(first)}, but instance {number} has {_shape(other)}; "
-                    "one environment has one observation space, so run them separately"
+                    "one environment has one observation space, so run them one file at a time"
                 )
         if n not in (None, first.n):
             raise InputError(f"n is {n!r} but the instances have {first.n} servers; leave n out")

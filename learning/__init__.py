@@ -29,7 +29,7 @@ def require_extra() -> None:
     for module in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"):
         if importlib.util.find_spec(module) is None:
             raise MissingExtra(
-                f'this needs {module}, which is not installed; in the clone, run: pip install ".[train]"'
+                f'this needs {module}, which is not installed; install the extra: pip install ".[train]"'
             )
 
 

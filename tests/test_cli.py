@@ -63,7 +63,7 @@ def test_bench_runs_on_trips_with_a_forecast_from_history(cli, tmp_path):
         "bench", "--env", "Taxi", "--trips", today, "--history", past, "--oracle", "forecast", *SMALL
     )
     assert status == 0
-    assert out.startswith("Taxi, n = 12, separation 10, oracle forecast")
+    assert out.startswith("Taxi (a.csv), n = 12, separation 10, oracle forecast")
     assert "900 usable trips" in err
 
 
@@ -99,6 +99,22 @@ def test_users_text_stays_text(tmp_path):
         assert next(csv.DictReader((tmp_path / name).read_text().splitlines()))["policy"] == f"'{label}"
     assert r"=1+$<$script$>$\$\textbackslash{}oops\_\& &" in (tmp_path / "summary.tex").read_text()
     assert matchgym.load_results(tmp_path)["policy"][0] == label
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["stress --n 20 --evaluations 0 --episodes 3", "sweep --grid budget=1,2 --grid noise=0,0.1 --n 9"],
+)
+def test_a_narrow_terminal_shows_every_figure_whole(cli, monkeypatch, command):
+    arguments = [*command.split(), "--policy", "parsimonious", "--policy", "greedy"]
+    wide = cli(*arguments)[1]
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("COLUMNS", "80")
+    narrow = re.sub(r"\x1b\[[\d;]*m", "", cli(*arguments)[1])
+    rows = [line for line in narrow.splitlines() if re.search(r"\d\.\d{3}", line)]
+    assert max(map(len, rows)) <= 80
+    figure = r"\d+\.\d{3}(?: ± \d+\.\d{3})?"
+    assert sorted(re.findall(figure, narrow)) == sorted(re.findall(figure, wide))
 
 
 def test_list_names_everything(cli):

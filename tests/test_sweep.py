@@ -163,6 +163,12 @@ def test_an_oracle_that_reads_the_rule_gets_each_grid_points_own():
     assert runs[runs["separation"] == 5]["cost"].tolist() == alone["cost"].tolist()
 
 
+def test_a_run_that_never_began_does_not_hold_the_folder(tmp_path):
+    with pytest.raises(InputError, match="on seed 0: action None is outside"):
+        sweep("Line", lambda obs: None, {"n": [4]}, 1, out=tmp_path)
+    assert len(sweep("Line", "greedy", {"n": [5]}, 2, out=tmp_path)) == 2
+
+
 def test_a_changed_history_file_is_noticed(tmp_path):
     same = {"instances": [matchgym.Instance.from_points([0, 2], [1, 0])], "history": tmp_path / "past.json"}
     matchgym.Instance.from_points([0], [0]).save(same["history"])

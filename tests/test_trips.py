@@ -278,7 +278,7 @@ def test_a_file_that_would_be_misread_is_refused(file, cause):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"date": "2023-10-20"}, "no trip on 2023-10-20; its trips start from 2023-10-19 to 2023-10-19"),
+        ({"date": "2023-10-20"}, "no trip on 2023-10-20; its trips start on 2023-10-19, so choose that"),
         ({"date": "03/01/2022"}, "YYYY-MM-DD"),
         ({"date_order": "us"}, "choose from mdy, dmy, ymd"),
         ({"encoding": "rot13"}, "unknown encoding"),

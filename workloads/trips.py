@@ -73,9 +73,12 @@ def _check_not_empty(name: str, readers: Sequence[TripReader], day: datetime.dat
     if any(reader.dropped[OTHER_DAY] for reader in readers) and not any(r.started for r in readers):
         first = dates.as_date(min(reader.span[0] for reader in readers) // dates.DAY)
         last = dates.as_date(max(reader.span[1] for reader in readers) // dates.DAY)
-        raise InputError(
-            f"{name} has no trip on {day}; its trips start from {first} to {last}, so choose from those"
+        fix = (
+            f"on {first}, so choose that"
+            if first == last
+            else f"from {first} to {last}, so choose from those"
         )
+        raise InputError(f"{name} has no trip on {day}; its trips start {fix}")
 
 
 def _overlap(sources: Sequence[Source], parts: Sequence[Floats]) -> list[str]:
