@@ -99,7 +99,7 @@ def train(
     warm_steps: int = Recipe.warm_steps,
     steps: int = Recipe.steps,
     n_envs: int = Recipe.n_envs,
-    learning_rate: float = Recipe.learning_rate,
+    learning_rate: float | None = None,
     seed: int = 0,
     episodes: int = 200,
     progress: bool = False,

@@ -25,7 +25,9 @@ def train(
     ] = Recipe.warm_steps,
     steps: Annotated[int, Option(help="Steps of PPO after it.")] = Recipe.steps,
     n_envs: Annotated[int, Option(help="Environments stepped together.")] = Recipe.n_envs,
-    learning_rate: Annotated[float, Option(help="PPO's first learning rate.")] = Recipe.learning_rate,
+    learning_rate: Annotated[
+        float | None, Option(help="PPO's first; 3e-5, or 1e-3 with no warm start.")
+    ] = None,
     episodes: Annotated[int, Option(help="Episodes of the closing benchmark.")] = 200,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
     as_json: options.Json = False,

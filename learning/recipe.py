@@ -41,13 +41,13 @@ class Recipe:
         warm_steps: steps of the warm start on hindsight regrets.
         steps: steps of PPO after it.
         n_envs: environments stepped together, shared evenly among the tasks.
-        learning_rate: PPO's first; it falls to 0.
+        learning_rate: PPO's first; it falls to 0. By default 3e-5 after a warm start, and 1e-3 without.
     """
 
     warm_steps: int = 200_000
     steps: int = 100_000
     n_envs: int = 64
-    learning_rate: float = 3e-5
+    learning_rate: float | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -55,9 +55,10 @@ class Recipe:
             "warm_steps": whole_number("warm_steps", self.warm_steps, 0),
             "steps": whole_number("steps", self.steps, 0),
             "n_envs": whole_number("n_envs", self.n_envs, 1, 4096),
-            "learning_rate": non_negative("learning_rate", self.learning_rate),
             "seed": whole_number("seed", self.seed, 0, 2**31 - 1),
         }.items():
             object.__setattr__(self, name, value)
+        if self.learning_rate is not None:
+            non_negative("learning_rate", self.learning_rate)
         if self.warm_steps + self.steps == 0:
             raise InputError("there is nothing to train; give steps or warm_steps above 0")

@@ -55,6 +55,8 @@ class Trainer:
         #: Against an adversary there is no hindsight, and so no warm start.
         self.warm_steps = self._whole_rounds(recipe.warm_steps) if env.has_hindsight else 0
         self.total_steps = self.warm_steps + self._whole_rounds(recipe.steps)
+        usual = 3e-5 if self.warm_steps else 1e-3
+        self._first_rate = usual if recipe.learning_rate is None else float(recipe.learning_rate)
         self.model: Any = self._resumed() if self._path.exists() else self._new()
         self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
         self.model.set_random_seed((recipe.seed + self.steps_done) % 2**32)
@@ -106,7 +108,7 @@ class Trainer:
                 self.model.logger.dump(self.steps_done)
             else:
                 share_left = (self.total_steps - self.steps_done) / (self.total_steps - self.warm_steps)
-                self.model.learning_rate = rate = self._recipe.learning_rate * share_left
+                self.model.learning_rate = rate = self._first_rate * share_left
                 self.model.lr_schedule = lambda _: rate
                 self.model.learn(self.round_size, reset_num_timesteps=False)
 
