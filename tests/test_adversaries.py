@@ -241,7 +241,7 @@ def test_a_running_star_holds_no_table_of_distances():
         *((name, {"noise": 0.1}, "its own oracle, so noise") for name in STARS),
         ("StarBudget", {"oracle": "forecast"}, "its own oracle, so oracle"),
         ("StarSeparation", {"optimum": "scipy"}, "its own matching"),
-        ("StarBudget", {"lies": 1}, "unknown argument"),
+        ("StarBudget", {"lies": 1}, "unknown StarBudget argument 'lies'"),
         ("StarSeparation", {"lies": -1}, "lies is -1"),
         ("StarRandomBudget", {"n": 0}, "n is 0"),
         ("StarRandomSeparation", {"separation": 7}, "7 does not divide 100"),
