@@ -111,7 +111,7 @@ class Instance:
             whole_number("a prediction's round", t, 1, self.n): validation.as_server_set(
                 f"the prediction for round {t}", answer, t, self.n
             )
-            for t, answer in (predictions or {}).items()
+            for t, answer in sorted((predictions or {}).items())
         }
         return replace(self, matching=servers, predictions=answers, rule=rule)
 
