@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -125,6 +125,11 @@ class Algorithm(ABC):
     def __repr__(self) -> str:
         family, arguments = vars(type(self)).get("family", type(self).__name__), ", ".join(self.arguments())
         return f"{family}({arguments})" if arguments else str(family)
+
+
+def is_compiled(policy: object) -> TypeGuard[Algorithm]:
+    """Whether a policy of any kind is built-in throughout, and so may be fed whole episodes."""
+    return isinstance(policy, Algorithm) and policy.compiled
 
 
 class SimpleAlgorithm(Algorithm):

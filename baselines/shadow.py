@@ -51,7 +51,7 @@ class Shadow(SimpleAlgorithm):
         if obs is None:
             raise UnsupportedSetting(f"{self.name} needs observations, so it cannot be part of a subroutine")
         if prediction is not None:
-            self._own = {"prediction": prediction.copy(), "prediction_round": obs["round"]}
+            self._own = {"prediction": prediction, "prediction_round": obs["round"]}
             no_query = np.zeros_like(obs["action_mask"])
             self._decide(obs | {"action_mask": no_query, "queries_left": obs["queries_left"] - 1})
         if self._action == self.setting.n or self.used[self._action]:

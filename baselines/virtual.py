@@ -47,7 +47,8 @@ class VirtualPredictions(Algorithm):
         self.randomised = self.subroutine.randomised
 
     def arguments(self) -> list[str]:
-        return [name for name in [repr(self.subroutine)] if name != "permutation"]
+        subroutine = repr(self.subroutine)
+        return [] if subroutine == "permutation" else [subroutine]
 
     def prepare(self, rng: np.random.Generator) -> None:
         self.ask_periodically()

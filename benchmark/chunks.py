@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from gymnasium.envs.registration import EnvSpec
 
-from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.describe import label
 from matchgym.benchmark.episodes import Outcome, WholeEpisodes, make_env, play
 from matchgym.core.errors import InputError, UnsupportedSetting
@@ -92,11 +92,7 @@ def run_chunk(
         shared_by = () if callable(variant.arguments.get("oracle")) else _RULE
         groups.setdefault(variant.without(shared_by), []).append(variant)
     rules = {member.number: member.rule_in(group[0].env) for group in groups.values() for member in group}
-    fast = {
-        name: policy
-        for name, policy in policies.items()
-        if chunk.compiled and isinstance(policy, Algorithm) and policy.compiled
-    }
+    fast = {name: policy for name, policy in policies.items() if chunk.compiled and is_compiled(policy)}
     rows = []
     for episode in chunk.episodes:
         seed = chunk.seed + episode

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.fingerprint import digest, fingerprint
 from matchgym.core.instance import Instance
 from matchgym.core.policy import name_of
@@ -44,7 +44,7 @@ def describe(value: Any) -> Any:
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [describe(item) for item in value]
-    if isinstance(value, Algorithm) and value.compiled:
+    if is_compiled(value):
         return repr(value)
     own = getattr(value, "fingerprint", None)
     return {"name": _name(value), "digest": own if isinstance(own, str) else fingerprint(value)}

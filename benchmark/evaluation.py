@@ -10,7 +10,7 @@ from matchgym.benchmark.describe import with_files_read
 from matchgym.benchmark.episodes import make_env
 from matchgym.benchmark.policies import Policies, default_policies, resolve_policies
 from matchgym.benchmark.progress import progress_bar
-from matchgym.benchmark.workers import check_workers, run_chunks
+from matchgym.benchmark.workers import check_workers, gather_chunks
 from matchgym.core.errors import whole_number
 from matchgym.envs.catalogue import env_id
 
@@ -31,10 +31,8 @@ def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
 
 def all_episodes(env: str, arguments: dict[str, Any], episodes: int, seed: int) -> Chunk:
     """The whole work as one chunk. If it plays a user's instances more than once, it says which is which."""
-    whole, own = (
-        Chunk(env_id(env), arguments, *first_episodes(episodes, seed)),
-        len(arguments.get("instances") or ()),
-    )
+    whole = Chunk(env_id(env), arguments, *first_episodes(episodes, seed))
+    own = len(arguments.get("instances") or ())
     return replace(whole, cycle=own) if 1 < own < episodes else whole
 
 
@@ -78,10 +76,6 @@ def evaluate(
         if jobs == 1:
             runs = run_chunk(whole, resolved, advance)
         else:
-            chunks, tables = split(whole, min(100, -(-episodes // 16))), []
-            for number, table in run_chunks(dict(enumerate(chunks)), resolved, jobs):
-                tables.append(table)
-                advance(chunks[number].size())
-            runs = pd.concat(tables).sort_values("episode", kind="stable")
+            runs = gather_chunks(split(whole, min(100, -(-episodes // 16))), resolved, advance, jobs)
     position = {name: i for i, name in enumerate(resolved)}
     return runs.sort_values("policy", key=lambda names: names.map(position), kind="stable", ignore_index=True)

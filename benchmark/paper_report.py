@@ -16,6 +16,7 @@ from matchgym.benchmark.summary import mean_interval
 from matchgym.benchmark.tables import with_interval, write_csv
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
+from matchgym.workloads.download import PAPER_DAY
 
 _SHOWN_SEPARATIONS = (1, 5, 10, 20)
 _PERFECT = "SELECT env, policy, episode, separation, ratio FROM results WHERE experiment = 'perfect'"
@@ -39,10 +40,10 @@ def _means(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=[*keys, "ratio", "ratio_low", "ratio_high"])
 
 
-def _draw(axes: Any, means: pd.DataFrame, x: str, **style: Any) -> None:
+def _draw(axes: Any, means: pd.DataFrame, x: str) -> None:
     for number, policy in enumerate(POLICIES):
         own = means[means["policy"] == policy]
-        figures.band(axes, own[x], own, policy, number, markevery=max(len(own) // 6, 1), **style)
+        figures.band(axes, own[x], own, policy, number, markevery=max(len(own) // 6, 1))
 
 
 def perfect_figure(means: pd.DataFrame) -> Figure:
@@ -90,7 +91,7 @@ def describe_run(settings: dict[str, Any]) -> str:
     days = settings["days"]
     span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}" if days else ""
     taxi = (
-        f"Taxi uses the trips of {span} (the paper's day is 2023-10-19)."
+        f"Taxi uses the trips of {span} (the paper's day is {PAPER_DAY})."
         if days
         else "Taxi was left out: no trips were given."
     )

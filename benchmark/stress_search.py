@@ -7,7 +7,7 @@ import numpy as np
 
 from matchgym.adversaries.moves import as_instance, random_layout
 from matchgym.adversaries.search import search
-from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.episodes import WholeEpisodes, play
 from matchgym.core.errors import whole_number
 from matchgym.core.instance import Instance
@@ -59,7 +59,7 @@ class Scorer:
 
     def __call__(self, instance: Instance) -> float:
         policy, terms = self._policy, self.env.task.terms
-        if not (isinstance(policy, Algorithm) and policy.compiled):
+        if not is_compiled(policy):
             self.put(instance)
             return fmean(play(self.env, policy, self._seed, draw).figures.ratio for draw in self.draws)
         episode = FixedEpisode(instance, terms, 0, 0, None)

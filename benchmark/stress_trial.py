@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym.adversaries.adversary import Adversary, LowerBound
-from matchgym.baselines.algorithm import Algorithm, Guarantee
+from matchgym.baselines.algorithm import Guarantee, is_compiled
 from matchgym.benchmark.episodes import make_env, play
 from matchgym.benchmark.stress_plan import SEARCHES, Trial
 from matchgym.benchmark.stress_search import worst_found
@@ -77,7 +77,7 @@ class _WithoutCoordinates:
 
 def has_fixed_schedule(policy: Policy) -> bool:
     """Whether the rounds of its queries are settled before the episode. Users' policies have to say so."""
-    return bool(getattr(policy, "fixed_schedule", isinstance(policy, Algorithm) and policy.compiled))
+    return bool(getattr(policy, "fixed_schedule", is_compiled(policy)))
 
 
 def _guarantee(policy: Policy, setting: Setting, figures: Figures) -> Guarantee | None:

@@ -16,7 +16,7 @@ from matchgym.benchmark.evaluation import all_episodes, split
 from matchgym.benchmark.policies import Policies, resolve_policies
 from matchgym.benchmark.progress import progress_bar
 from matchgym.benchmark.results import load_results, run_resumably
-from matchgym.benchmark.workers import check_workers, run_chunks
+from matchgym.benchmark.workers import check_workers, gather_chunks
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
 from matchgym.core.policy import policy_rng
@@ -112,11 +112,7 @@ def sweep(
             command=command,
         )
         return load_results(out)
-    tables = {}
     with progress_bar("episodes", whole.size(), progress) as advance:
-        for number, table in run_chunks(dict(enumerate(chunks)), resolved, jobs, cluster):
-            tables[number] = table
-            advance(chunks[number].size())
-    runs = pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
+        runs = gather_chunks(chunks, resolved, advance, jobs, cluster)
     runs.attrs["grid"] = list(axes)
     return runs

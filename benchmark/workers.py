@@ -1,7 +1,7 @@
 """Running chunks here, in joblib's processes or on a Dask cluster, with the same results."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any, TypeVar
 
@@ -62,6 +62,21 @@ def run_chunks(
 ) -> Iterator[tuple[int, pd.DataFrame]]:
     """Yield each chunk's number and results as it finishes."""
     return run_jobs(run_chunk, {number: (chunk, policies) for number, chunk in chunks.items()}, jobs, cluster)
+
+
+def gather_chunks(
+    chunks: Sequence[Chunk],
+    policies: Mapping[str, Policy],
+    advance: Callable[[int], object],
+    jobs: int = 1,
+    cluster: str | None = None,
+) -> pd.DataFrame:
+    """The results of all chunks, in the chunks' order. `advance` hears how many episodes are newly done."""
+    tables = {}
+    for number, table in run_chunks(dict(enumerate(chunks)), policies, jobs, cluster):
+        tables[number] = table
+        advance(chunks[number].size())
+    return pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
 
 
 def _on_cluster(work: Iterator[tuple[Any, ...]], address: str) -> Iterator[Any]:

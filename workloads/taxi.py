@@ -5,10 +5,10 @@ import numpy as np
 from matchgym.core.arrays import Floats, Ints
 from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
+from matchgym.workloads.dates import DAY
 from matchgym.workloads.trips import Trips
 
 GRID = 300
-DAY = 86_400
 
 
 def _shuffled_within_ties(times: Ints, first: int, last: int, rng: np.random.Generator) -> Ints:
