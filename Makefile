@@ -2,7 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+EVERYTHING := .[train,cluster,dev]
+PIP := $(BIN)/python -m pip install --quiet
+# Where a pinned version has no wheel (Intel Macs, a newer Python), the lower bounds of pyproject.toml apply.
+INSTALL = $(PIP) --only-binary :all: --constraint constraints.txt --editable $(1) || \
+	{ echo "The pinned versions do not install here; taking others that fit." >&2; $(PIP) --prefer-binary --editable $(1); }
 
 .PHONY: demo test lint
 
@@ -15,15 +19,15 @@ test: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PYTHON=$(BIN)/python bash .ci/typecheck
+	$(BIN)/mypy
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable .
+	$(call INSTALL,.)
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[train,cluster,dev]"
+	$(call INSTALL,"$(EVERYTHING)")
 	touch $@ $(VENV)/.base

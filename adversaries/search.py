@@ -55,7 +55,7 @@ def search(
     """Move and reorder points in the unit interval or square so as to maximise `score`.
 
     Args:
-        score: a policy's ratio on an instance. `matchgym.benchmark.stress_search` supplies one.
+        score: a policy's ratio on an instance. `matchgym.benchmark.stress.search` supplies one.
         dimensions: 1 for the line, 2 for the plane.
         evaluations: the most calls of `score`. An infinite ratio ends the search early.
     """

@@ -1,4 +1,7 @@
-"""Online matching algorithms. Each is a policy, and they compose: `Combine(Parsimonious(Robust()), Greedy())`."""
+"""Online matching algorithms. Each is a policy, and they compose: `Combine(Parsimonious(Robust()), Greedy())`.
+
+An algorithm has a file. Start at `algorithm.py`, their base, and `registry.py`, which names them.
+"""
 
 from matchgym.baselines.algorithm import Algorithm, Guarantee, SimpleAlgorithm
 from matchgym.baselines.combine import Combine
@@ -13,6 +16,7 @@ from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
 from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.baselines.registry import BASELINES, make_policy
+from matchgym.core.exports import lazy_names
 
 __all__ = [
     "BASELINES",
@@ -36,3 +40,4 @@ __all__ = [
     "SimpleAlgorithm",
     "make_policy",
 ]
+__getattr__ = lazy_names(__name__)

@@ -1,15 +1,15 @@
 """`learned`: a trained network, run with NumPy."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
 
-from matchgym.baselines.features import Features, Singles
 from matchgym.baselines.weights import Weights
 from matchgym.core.arrays import Observation
+from matchgym.core.digests import digest
 from matchgym.core.files import PathLike
 from matchgym.core.setting import Setting
+from matchgym.views.features import Features, Singles
 
 SHIPPED = Path(__file__).with_name("shipped") / "general.npz"
 
@@ -30,8 +30,7 @@ class Learned:
     @property
     def fingerprint(self) -> str:
         """A digest of the weights."""
-        content = b"".join(array.tobytes() for _, array in sorted(self.weights.arrays.items()))
-        return hashlib.sha256(content).hexdigest()[:16]
+        return digest(*(array.tobytes() for _, array in sorted(self.weights.arrays.items())))
 
     def _layer(self, name: str, inputs: Singles) -> Singles:
         outputs: Singles = inputs @ self.weights.arrays[f"{name}.weight"].T

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from matchgym.baselines.features import CONTEXT_FEATURES, SERVER_FEATURES, Singles
 from matchgym.core import files
 from matchgym.core.errors import InputError
+from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, Singles
 
 FORMAT = "matchgym-weights"
 VERSION = 1

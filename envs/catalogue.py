@@ -18,10 +18,10 @@ class Entry(NamedTuple):
 WORKLOADS = {
     "Line": Entry("matchgym.envs.generated:Line", "uniform points on [0, 1]"),
     "Plane": Entry("matchgym.envs.generated:Plane", "uniform points in the unit square"),
-    "Taxi": Entry("matchgym.envs.supplied:Taxi", "real trips, from a file"),
+    "Taxi": Entry("matchgym.envs.user_data:Taxi", "real trips, from a file"),
     "City": Entry("matchgym.envs.generated:City", "synthetic hot spots, with demand unlike supply"),
     "Tree": Entry("matchgym.envs.generated:Tree", "the leaves of a random 2-HST"),
-    "Custom": Entry("matchgym.envs.supplied:Custom", "your own instances"),
+    "Custom": Entry("matchgym.envs.user_data:Custom", "your own instances"),
 }
 ADVERSARIES = {
     "StarBudget": Entry("matchgym.adversaries.adaptive:StarBudget", "chases a policy that has B queries"),

@@ -12,7 +12,7 @@ from matchgym.core.instance import Instance
 from matchgym.core.setting import Setting
 from matchgym.envs.board import Board
 from matchgym.envs.referee import rule_on
-from matchgym.envs.render import Viewer
+from matchgym.envs.render.viewer import Viewer
 from matchgym.envs.source import Episode
 from matchgym.envs.task import RENDER_MODES, SourceLike, Task
 

@@ -13,10 +13,10 @@ from matchgym.core.instance import Instance
 from matchgym.core.metrics import EARTH_RADIUS_KM
 from matchgym.envs.fixed import FixedSource
 from matchgym.envs.source import Extent
-from matchgym.workloads.download import find_paper_day
-from matchgym.workloads.instance_files import load_instances
-from matchgym.workloads.taxi import TaxiSampler, TripHistory
-from matchgym.workloads.trips import Trips, load_trips
+from matchgym.workloads.instances.loading import load_instances
+from matchgym.workloads.trips.download import find_paper_day
+from matchgym.workloads.trips.loading import Trips, load_trips
+from matchgym.workloads.trips.sampling import TaxiSampler, TripHistory
 
 
 def extent_of(points: Floats, metric: str) -> Extent:

@@ -17,7 +17,7 @@ from matchgym.envs.board import Board
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
 from matchgym.envs.referee import ROUND, rule_on_all, show_requests
-from matchgym.envs.render import Viewer
+from matchgym.envs.render.viewer import Viewer
 from matchgym.envs.task import SourceLike, Task
 
 _MODES = {mode.value: mode for mode in AutoresetMode}

@@ -2,8 +2,12 @@ import os
 
 import pytest
 
+from matchgym.core.kernel_cache import cache_folder
+
 # Two test processes share the cores; threads inside them would only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Compiled kernels stay where they are when a test moves the cache.
+os.environ["NUMBA_CACHE_DIR"] = str(cache_folder())
 
 
 @pytest.fixture(autouse=True)

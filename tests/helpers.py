@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from matchgym import Instance
-from matchgym.benchmark.episodes import make_env
+from matchgym.benchmark.running.episodes import make_env
 
 ROOT = Path(__file__).parents[1]
 KINDS = ["plane", "line", "grid", "shared", "zero", "tiny", "huge", "exponential", "graph", "star", "earth"]

@@ -3,7 +3,10 @@
 Never regenerate the files in stored/. A new format or id version adds its own beside them.
 """
 
+import importlib
+import inspect
 import json
+import operator
 
 import pytest
 
@@ -48,3 +51,28 @@ def test_a_seed_gives_what_it_gave(identifier, tmp_path):
     data = {"trips": write_trips(tmp_path / "day.csv")} if "Taxi" in identifier else {}
     runs = matchgym.evaluate(identifier, ["parsimonious", "hst-reassign"], 2, **arguments, **data)
     assert runs["cost"].tolist() == pytest.approx(expected)
+
+
+RELEASED = json.loads((STORED / "names-0.1.0.json").read_text())
+
+
+@pytest.mark.parametrize("path", RELEASED)
+def test_every_released_name_is_at_its_old_path_and_takes_its_arguments(path):
+    module = importlib.import_module(path)
+    assert module is importlib.import_module(module.__name__)
+    for name, parameters in RELEASED[path].items():
+        thing = operator.attrgetter(name)(module)
+        if parameters is not None:
+            now = [
+                p for p in inspect.signature(inspect.unwrap(thing)).parameters.values() if p.name != "self"
+            ]
+            now = [p for p in now if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+            positional = parameters.partition("*")[0].split()
+            assert [p.name for p in now[: len(positional)]] == positional, name
+            required = {p.name for p in now if p.default is p.empty}
+            assert required <= set(parameters.split()) - {"*"} <= {p.name for p in now}, name
+
+
+def test_a_released_model_file_loads_and_chooses_as_it_did():
+    runs = matchgym.evaluate("Plane", STORED / "model-v1.zip", 3, n=8, separation=3)
+    assert runs["cost"].tolist() == pytest.approx([2.035177900621673, 2.27902314770462, 1.5909765578564241])

@@ -1,11 +1,14 @@
 """The layout, the wheel, the examples and the manual's code."""
 
 import ast
+import importlib
+import inspect
 import re
 import runpy
 import shutil
 import subprocess
 import sys
+import tarfile
 import tomllib
 import zipfile
 
@@ -15,16 +18,36 @@ import matchgym
 
 from helpers import ROOT
 
+SOURCE = ROOT / "src" / "matchgym"
+ON_TOP = ("envs", "baselines", "adversaries")
+BELOW_LEARNING = {"core", "workloads", "views", "envs", "adversaries", "baselines"}
 MAY_IMPORT = {
     "core": set(),
     "workloads": {"core"},
-    "envs": {"core", "workloads"},
+    "views": {"core"},
+    "envs": {"core", "workloads", "views"},
     "adversaries": {"core", "envs"},
-    "baselines": {"core"},
-    "learning": {"core", "workloads", "envs", "adversaries", "baselines"},
-    "benchmark": {"core", "workloads", "envs", "adversaries", "baselines", "learning"},
-    "cli": {"core", "workloads", "envs", "adversaries", "baselines", "learning", "benchmark"},
+    "baselines": {"core", "views"},
+    "learning": BELOW_LEARNING,
+    "benchmark": BELOW_LEARNING | {"learning"},
+    "cli": BELOW_LEARNING | {"learning", "benchmark"},
 }
+
+
+def _real(path):
+    """Where a path within the package is in the repository, whether or not links were checked out."""
+    return (ROOT if path.split("/")[0] in ON_TOP else SOURCE) / path
+
+
+FILES = {path.name for path in SOURCE.glob("*.*")} | {
+    f"{layer}/{path.relative_to(_real(layer)).as_posix()}"
+    for layer in MAY_IMPORT
+    for path in _real(layer).rglob("*.*")
+    if "__pycache__" not in path.parts
+}
+PACKAGES = sorted(
+    f"matchgym/{name}".removesuffix("/__init__.py").replace("/", ".") for name in FILES if "__init__" in name
+)
 
 
 def _imports(path):
@@ -37,7 +60,7 @@ def _imports(path):
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_each_layer_imports_only_those_below_it(folder):
-    names = {name for path in (ROOT / folder).glob("*.py") for name in _imports(path)}
+    names = {name for path in _real(folder).rglob("*.py") for name in _imports(path)}
     assert {name.split(".")[1] for name in names if name.startswith("matchgym.")} <= MAY_IMPORT[folder] | {
         folder
     }
@@ -45,22 +68,39 @@ def test_each_layer_imports_only_those_below_it(folder):
     assert bool(heavy) == (folder == "learning")
 
 
-def test_the_wheel_has_every_module_under_one_name(tmp_path):
-    expected = set()
-    for folder in ("api", *MAY_IMPORT):
+def test_the_sdist_has_the_tests_and_its_wheel_every_module_even_without_links(tmp_path):
+    litter = shutil.ignore_patterns("__pycache__", "*.egg-info", *ON_TOP)
+    shutil.copytree(ROOT / "src", tmp_path / "src", ignore=litter)
+    for folder in (*ON_TOP, "tests"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
-        for path in (tmp_path / folder).rglob("*.*"):
-            expected.add(f"matchgym/{path.relative_to(tmp_path).as_posix().removeprefix('api/')}")
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for folder in ON_TOP:
+        (tmp_path / "src" / "matchgym" / folder).write_text(f"../../{folder}")
+    for name in ("pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
-        cwd=tmp_path,
-        check=True,
-        capture_output=True,
-    )
+    command = [sys.executable, "-m", "build", "--no-isolation"]
+    done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
+    assert "Warning" not in done.stdout + done.stderr
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
-        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
+        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    assert packed == {f"matchgym/{name}" for name in FILES}
+    with tarfile.open(next(tmp_path.glob("dist/*.tar.gz"))) as sdist:
+        names = {name.partition("/")[2] for name in sdist.getnames()}
+    assert names >= {path.relative_to(tmp_path).as_posix() for path in (tmp_path / "tests").rglob("*")}
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    listed = {
+        section.partition("`")[0]: sorted(
+            re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (.*?) \|", section)))
+        )
+        for section in page.split("\n## `")[1:]
+    }
+    packages = {name: importlib.import_module(name) for name in PACKAGES}
+    assert listed == {name: sorted(package.__all__) for name, package in packages.items() if package.__all__}
+    for package in packages.values():
+        assert "\n" in package.__doc__.strip()
+        assert not any(inspect.ismodule(getattr(package, name)) for name in package.__all__)
 
 
 @pytest.mark.parametrize(
@@ -79,17 +119,6 @@ def test_public_names_load_and_the_version_is_the_same_everywhere():
     assert all(getattr(matchgym, name) is not None for name in dir(matchgym))
     assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == matchgym.__version__
     assert f"version: {matchgym.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
-
-
-def test_a_cached_kernel_notices_a_change_to_one_that_it_calls(tmp_path):
-    head = "from matchgym.core.jit import kernel\n"
-    (tmp_path / "outer.py").write_text(
-        f"{head}from inner import value\n@kernel\ndef call():\n    return value()\n"
-    )
-    for value in ("1", "22"):
-        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef value():\n    return {value}\n")
-        command = [sys.executable, "-c", "import outer; print(outer.call())"]
-        assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == value
 
 
 EXAMPLE_ARGUMENTS = {"plain_sb3.py": ["2048"], "ratio_against_queries.py": ["2"]}
@@ -120,12 +149,12 @@ def test_the_code_for_adding_a_policy_and_a_workload_runs_also_on_workers():
 
 
 def test_the_manual_points_only_to_files_and_tests_that_exist():
-    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("*.py"))
+    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("*.py"))
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         text = page.read_text(encoding="utf-8")
         for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-        for path in re.findall(rf"`((?:{'|'.join(MAY_IMPORT)}|tests|examples)/\w+\.py)`", text):
-            assert (ROOT / path).exists(), f"{page.name}: {path}"
+        for path in re.findall(rf"`((?:{'|'.join(MAY_IMPORT)}|tests|examples)/[\w/]+\.py)`", text):
+            assert path in FILES or (ROOT / path).exists(), f"{page.name}: {path}"
         for name in re.findall(r"`(test_\w+)`", text):
             assert f"def {name}(" in tests, f"{page.name}: {name}"

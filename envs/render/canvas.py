@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
-from matchgym.envs.render_inset import Inset
-from matchgym.envs.render_panel import INK, Panel, legend_entries
-from matchgym.envs.render_scene import Scene
+from matchgym.envs.render.inset import Inset
+from matchgym.envs.render.panel import INK, Panel, legend_entries
+from matchgym.envs.render.scene import Scene
 
 #: Height × width × RGB.
 Frame: TypeAlias = NDArray[np.uint8]

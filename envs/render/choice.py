@@ -4,8 +4,8 @@ import numpy as np
 
 from matchgym.core.arrays import Floats
 from matchgym.envs.fixed import FixedEpisode
-from matchgym.envs.render_layout import Globe, Layout, Map, Timeline
-from matchgym.envs.render_tree import Tree
+from matchgym.envs.render.layout import Globe, Layout, Map, Timeline
+from matchgym.envs.render.tree import Tree
 from matchgym.envs.source import Episode
 
 #: The most servers that fix the map of a bare matrix.

@@ -8,7 +8,7 @@ from PIL import Image, ImageColor
 
 from matchgym.core import palette
 from matchgym.core.files import PathLike, atomic_path
-from matchgym.envs.render_canvas import Frame
+from matchgym.envs.render.canvas import Frame
 
 _LAST_FRAME_SECONDS = 3
 

@@ -7,9 +7,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 from scipy.spatial import KDTree
 
-from matchgym.envs.render_layout import Globe, Layout
-from matchgym.envs.render_panel import INK, Panel, piles
-from matchgym.envs.render_scene import Scene
+from matchgym.envs.render.layout import Globe, Layout
+from matchgym.envs.render.panel import INK, Panel, piles
+from matchgym.envs.render.scene import Scene
 
 #: Where the inset may stand, as fractions of the map: left, bottom, width and height.
 _CORNERS = [(left, bottom, 0.36, 0.42) for left in (0.015, 0.625) for bottom in (0.018, 0.562)]

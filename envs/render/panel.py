@@ -12,8 +12,8 @@ from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
 from matchgym.core import palette
 from matchgym.core.arrays import Floats
-from matchgym.envs.render_layout import Layout, Spot, Timeline
-from matchgym.envs.render_scene import Scene
+from matchgym.envs.render.layout import Layout, Spot, Timeline
+from matchgym.envs.render.scene import Scene
 
 INK = "#444444"
 #: Each kind of mark, from the lowest layer up: its shape, fill, outline and width relative to a server.

@@ -8,8 +8,8 @@ from matchgym.core.arrays import Bools, Floats, Ints
 from matchgym.core.optimum import competitive_ratio
 from matchgym.envs.board import Board
 from matchgym.envs.referee import INVALID, LAST_QUERY, QUERIES, QUERIES_LEFT, ROUND
-from matchgym.envs.render_choice import layout_of
-from matchgym.envs.render_layout import Layout, Spot
+from matchgym.envs.render.choice import layout_of
+from matchgym.envs.render.layout import Layout, Spot
 
 
 def amount(value: float) -> str:

@@ -6,9 +6,9 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from matchgym.core.arrays import Bools, Floats, Ints
-from matchgym.envs.render_layout import Timeline
-from matchgym.envs.render_scene import Scene
-from matchgym.envs.render_tree import Node, Tree
+from matchgym.envs.render.layout import Timeline
+from matchgym.envs.render.scene import Scene
+from matchgym.envs.render.tree import Node, Tree
 
 _COLUMNS, _ROWS = 76, 22
 _LATEST_MATCHES = 6

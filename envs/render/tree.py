@@ -10,7 +10,7 @@ from scipy.spatial.distance import squareform
 
 from matchgym.core.arrays import Floats, Ints
 from matchgym.core.validation import TOLERANCE
-from matchgym.envs.render_layout import Layout, Spot
+from matchgym.envs.render.layout import Layout, Spot
 
 #: Leaves lie on the unit circle. Their servers stand outside it, clear of their requests.
 _SERVER_RADIUS = 1.075

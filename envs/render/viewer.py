@@ -9,9 +9,9 @@ from matchgym.envs.board import Board
 from matchgym.envs.task import RENDER_MODES
 
 if TYPE_CHECKING:
-    from matchgym.envs.render_canvas import Canvas, Frame
-    from matchgym.envs.render_scene import Camera, Scene
-    from matchgym.envs.render_window import Window
+    from matchgym.envs.render.canvas import Canvas, Frame
+    from matchgym.envs.render.scene import Camera, Scene
+    from matchgym.envs.render.window import Window
 
 #: Rows beyond this many share figures, which is slower but bounds the memory.
 _MOST_CANVASES = 16
@@ -45,7 +45,7 @@ class Viewer:
         return tuple(self._text(row) if mode == "ansi" else self._frame(row) for row in rows)
 
     def _scene(self, row: int) -> tuple[str, "Scene"]:
-        from matchgym.envs.render_scene import Camera
+        from matchgym.envs.render.scene import Camera
 
         if row not in self._cameras or self._cameras[row].episode is not self._board.episodes[row]:
             self._cameras[row] = Camera(self._board, row)
@@ -53,12 +53,12 @@ class Viewer:
         return f"{scene.layout.about}; {self._board.task.terms.rule}", scene
 
     def _text(self, row: int) -> str:
-        from matchgym.envs.render_text import as_text
+        from matchgym.envs.render.text import as_text
 
         return as_text(*self._scene(row))
 
     def _frame(self, row: int) -> "Frame":
-        from matchgym.envs.render_canvas import Canvas
+        from matchgym.envs.render.canvas import Canvas
 
         slot = row % _MOST_CANVASES
         if slot not in self._canvases:
@@ -68,7 +68,7 @@ class Viewer:
 
     def _show(self, rows: range, fps: float) -> None:
         if self._window is None:
-            from matchgym.envs.render_window import Window
+            from matchgym.envs.render.window import Window
 
             self._window = Window()
         if self._window.is_open:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from matchgym.envs.render_canvas import Frame
+from matchgym.envs.render.canvas import Frame
 
 
 def _has_window(figure: Figure) -> bool:

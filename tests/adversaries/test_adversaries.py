@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.stats import chisquare
 
 import matchgym
-from matchgym.benchmark.episodes import make_env, play
+from matchgym.benchmark.running.episodes import make_env, play
 from matchgym.envs.catalogue import ADVERSARIES, env_id
 
 STARS = ["StarBudget", "StarSeparation", "StarRandomBudget", "StarRandomSeparation"]

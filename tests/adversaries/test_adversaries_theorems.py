@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import matchgym
-from matchgym.benchmark.episodes import make_env, play
+from matchgym.benchmark.running.episodes import make_env, play
 from matchgym.core.policy import FunctionPolicy
 
 FOLLOWERS = ["parsimonious", "direct"]

@@ -10,7 +10,7 @@ import matchgym
 from matchgym import QueryRule
 from matchgym.adversaries import moves
 from matchgym.adversaries.search import search
-from matchgym.benchmark.stress_search import Scorer, worst_found
+from matchgym.benchmark.stress.search import Scorer, worst_found
 from matchgym.core.policy import FunctionPolicy
 
 NO_QUERIES = QueryRule(budget=0)

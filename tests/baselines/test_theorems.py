@@ -23,7 +23,7 @@ from matchgym.baselines import (
     Robust,
 )
 from matchgym.baselines.embedding import embed
-from matchgym.benchmark.episodes import WholeEpisodes, make_env, play
+from matchgym.benchmark.running.episodes import WholeEpisodes, make_env, play
 from matchgym.core.optimum import competitive_ratio
 
 from helpers import (

@@ -9,8 +9,8 @@ from scipy import stats
 import matchgym
 from matchgym import InputError, Instance, UnsupportedSetting, evaluate, make_policy, summarize
 from matchgym.baselines import BASELINES, Combine, Greedy, Parsimonious, SimpleAlgorithm
-from matchgym.benchmark.episodes import WholeEpisodes, make_env
-from matchgym.benchmark.tables import to_json
+from matchgym.benchmark.reports.tables import to_json
+from matchgym.benchmark.running.episodes import WholeEpisodes, make_env
 
 from helpers import any_rule, arbitrary_oracle, custom, nasty, real_trips, servers_chosen, trace
 

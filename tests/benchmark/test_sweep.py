@@ -10,7 +10,7 @@ import pytest
 
 import matchgym
 from matchgym import InputError, evaluate, summarize, sweep
-from matchgym.benchmark import parquet
+from matchgym.benchmark.running import parquet
 from matchgym.core.errors import WorkerLost
 
 POLICIES = ["greedy", "random", "parsimonious", "comb-comp", "guarded"]

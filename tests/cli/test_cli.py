@@ -89,7 +89,7 @@ def test_out_keeps_what_repeats_the_run_and_overwrites_nothing_unasked(cli, tmp_
 
 
 def test_users_text_stays_text(tmp_path):
-    from matchgym.benchmark.bench_report import save_bench
+    from matchgym.benchmark.reports.bench import save_bench
 
     label = "=1+<script>$\\oops_&"
     runs = matchgym.evaluate("Line", {label: "greedy"}, 3, n=5)
@@ -162,7 +162,7 @@ def test_training_without_the_extra_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     status, _, err = cli("train")
     assert status == 2
-    assert 'pip install ".[train]"' in err
+    assert 'pip install "stable-baselines3>=' in err
 
 
 def test_speed_reports_each_figure_beside_its_peer():
@@ -172,3 +172,13 @@ def test_speed_reports_each_figure_beside_its_peer():
     ours, peer = _race(lambda: calls.append("ours") or 10**9, lambda: calls.append("peer") or 1, 2)
     assert calls == ["ours", "peer"] * 3
     assert 0 < ours < peer
+
+
+def test_help_shows_flags_without_a_type(cli):
+    for command in ((), ("bench",), ("data", "inspect")):
+        status, out, _ = cli(*command, "--help")
+        assert (status, "--help" in out, "<bool>" in out) == (0, True, False)
+
+
+def test_a_windows_path_without_an_object_is_not_split_at_its_drive(cli):
+    assert r"write C:\work\mine.py:NAME" in cli("bench", "--policy", r"C:\work\mine.py")[2]

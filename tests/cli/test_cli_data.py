@@ -5,13 +5,14 @@ import subprocess
 import sys
 
 import pytest
-from trip_files import API, city_server, csv_text, make_trips, write
 from typer.testing import CliRunner
 
 from matchgym.cli.data import app
 from matchgym.cli.trip_options import read_trips
-from matchgym.workloads import download
-from matchgym.workloads.trips import load_trips
+from matchgym.workloads.trips import download
+from matchgym.workloads.trips.loading import load_trips
+
+from trip_files import API, city_server, csv_text, make_trips, write
 
 ROWS = make_trips(day="2022-03-01")
 OPTIONS = ["--columns", "start=[/bold]Début", "--date-order", "dmy", "--encoding", "cp850"]

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 import matchgym
-from matchgym.benchmark.comparison import MAX_FRAMES, Comparison
-from matchgym.benchmark.episodes import make_env
 from matchgym.benchmark.policies import resolve_policies
+from matchgym.benchmark.reports.side_by_side import MAX_FRAMES, Comparison
+from matchgym.benchmark.running.episodes import make_env
 from matchgym.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("error")

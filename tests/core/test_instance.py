@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import matchgym
 from matchgym import InputError, Instance, QueryRule
-from matchgym.benchmark.episodes import make_env, play
+from matchgym.benchmark.running.episodes import make_env, play
 
 from helpers import custom, nasty_instances
 

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 
 import matchgym
 from matchgym import InputError, Instance, make_policy
-from matchgym.benchmark.episodes import make_env
+from matchgym.benchmark.running.episodes import make_env
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
 
 from helpers import (

@@ -13,14 +13,14 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import matchgym
 from matchgym import InputError, Instance, UnsupportedSetting, evaluate
 from matchgym.baselines import Greedy, Learned
-from matchgym.baselines.features import Features
 from matchgym.baselines.weights import Weights
-from matchgym.benchmark.episodes import make_env
+from matchgym.benchmark.running.episodes import make_env
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
 from matchgym.learning import FeatureObservation, ModelPolicy, ScoringPolicy, Trainer, make_vec_env
 from matchgym.learning.hindsight import regrets
 from matchgym.learning.recipe import VALIDATION_SEEDS, Recipe
 from matchgym.learning.trainer import training_env
+from matchgym.views.features import Features
 
 from helpers import arguments_for, cheapest, custom, nasty, nasty_instances, same_observation, trace
 

@@ -1,1 +1,15 @@
-"""Evaluation, statistics, sweeps, reports and timing."""
+"""Measuring policies. Start at `evaluation.py` and `summary.py`.
+
+`running/` does the work and keeps it, `reports/` shows it, and each study has a folder of its own.
+"""
+
+from typing import TYPE_CHECKING
+
+from matchgym.core.exports import lazy_names
+
+if TYPE_CHECKING:
+    from matchgym.benchmark.speed import measure_speed
+    from matchgym.benchmark.training import Trained
+
+__all__ = ["Trained", "measure_speed"]
+__getattr__ = lazy_names(__name__)

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from matchgym.benchmark.chunks import Chunk, run_chunk
-from matchgym.benchmark.describe import with_files_read
-from matchgym.benchmark.episodes import make_env
 from matchgym.benchmark.policies import Policies, default_policies, resolve_policies
-from matchgym.benchmark.progress import progress_bar
-from matchgym.benchmark.workers import check_workers, gather_chunks
+from matchgym.benchmark.running.chunks import Chunk, run_chunk
+from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.settings import with_files_read
+from matchgym.benchmark.running.workers import check_workers, gather_chunks
 from matchgym.core.errors import whole_number
 from matchgym.envs.catalogue import env_id
 

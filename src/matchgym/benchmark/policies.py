@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.registry import BASELINES, make_policy
-from matchgym.benchmark.fingerprint import digest
+from matchgym.core.digests import digest
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import FunctionPolicy, Policy, name_of
 from matchgym.core.setting import Setting
@@ -49,7 +50,7 @@ def _import_file(path: Path) -> Any:
 def load_object(reference: str) -> Any:
     """The object that `module:object` or `file.py:object` names. This runs the module's code."""
     home, _, name = reference.rpartition(":")
-    if not home:
+    if not home or re.search(r"[\\/]|\.py$", name):  # That colon was a drive's.
         raise InputError(f"{reference} does not say which object to take; write {reference}:NAME")
     if "" not in sys.path:
         sys.path.append("")

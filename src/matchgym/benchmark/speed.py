@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from matchgym.benchmark.episodes import make_env
 from matchgym.benchmark.evaluation import evaluate
+from matchgym.benchmark.running.episodes import make_env
 from matchgym.core.arrays import Floats
 from matchgym.core.assignment import solve
 from matchgym.envs.catalogue import env_id

@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from matchgym.benchmark.describe import label, with_files_read
-from matchgym.benchmark.episodes import make_env
 from matchgym.benchmark.evaluation import all_episodes, split
 from matchgym.benchmark.policies import Policies, resolve_policies
-from matchgym.benchmark.progress import progress_bar
-from matchgym.benchmark.results import load_results, run_resumably
-from matchgym.benchmark.workers import check_workers, gather_chunks
+from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark.running.folder import load_results, run_resumably
+from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.settings import label, with_files_read
+from matchgym.benchmark.running.workers import check_workers, gather_chunks
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
 from matchgym.core.policy import policy_rng

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from matchgym.baselines.learned import Learned
-from matchgym.benchmark import figures, parquet
-from matchgym.benchmark.describe import with_files_read
 from matchgym.benchmark.evaluation import evaluate, first_episodes
-from matchgym.benchmark.progress import progress_bar
-from matchgym.benchmark.report import Report, write_tables
-from matchgym.benchmark.results import EPISODES, claim_folder
+from matchgym.benchmark.reports import charts
+from matchgym.benchmark.reports.html_page import Report, write_tables
+from matchgym.benchmark.reports.tables import summary_cells, write_csv
+from matchgym.benchmark.running import parquet
+from matchgym.benchmark.running.folder import EPISODES, claim_folder
+from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.settings import with_files_read
 from matchgym.benchmark.summary import summarize
-from matchgym.benchmark.tables import summary_cells, write_csv
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.envs.catalogue import env_id, short_name
@@ -77,14 +78,14 @@ def _write_report(folder: Path, trained: Trained) -> None:
     curve, cells = trained.curve, summary_cells(trained.summary)
     write_csv(folder / "curve.csv", curve, overwrite=True)
     write_tables(folder, trained.summary, cells)
-    figure, ((axes,),) = figures.panels(1, 1, 6.0)
+    figure, ((axes,),) = charts.panels(1, 1, 6.0)
     for number, phase in enumerate(("warm start", "PPO")):
         own = curve["phase"] == phase
         if own.any():
             points = curve[own | own.shift(-1, fill_value=False)]
-            axes.plot(points["steps"], points["ratio"], label=phase, **figures.series_style(number))
+            axes.plot(points["steps"], points["ratio"], label=phase, **charts.series_style(number))
     axes.set(xlabel="environment steps", ylabel="mean cost / OPT")
-    figures.legend_below(figure)
+    charts.legend_below(figure)
     report = Report("A training run")
     report.figure(figure, "The deterministic policy on validation seeds, averaged over the tasks.")
     report.heading("The closing benchmark, on seeds that training never used")

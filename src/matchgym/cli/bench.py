@@ -20,12 +20,12 @@ def bench(
     """Rank policies on one environment, over paired episodes."""
     if out is not None:
         check_out_folder(out, overwrite=overwrite)
-    from matchgym.benchmark.describe import describe
-    from matchgym.benchmark.episodes import make_env
     from matchgym.benchmark.evaluation import evaluate, first_episodes
     from matchgym.benchmark.policies import default_policies, resolve_policies
+    from matchgym.benchmark.reports.tables import summary_cells
+    from matchgym.benchmark.running.episodes import make_env
+    from matchgym.benchmark.running.settings import describe
     from matchgym.benchmark.summary import summarize
-    from matchgym.benchmark.tables import summary_cells
 
     with quiet_stdout():
         env, arguments = scenario.build()
@@ -65,7 +65,7 @@ def bench(
     if summary["invalid_actions"].any():
         note('Each invalid action was served with the farthest free server; see obs["action_mask"].')
     if out is not None:
-        from matchgym.benchmark.bench_report import save_bench
+        from matchgym.benchmark.reports.bench import save_bench
 
         save_bench(out, title, runs, summary, settings, command_line())
         note(f"Wrote {out / 'report.html'}, with the episodes and tables beside it.")

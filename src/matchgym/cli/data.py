@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from matchgym.cli.options import Command, Group
 from matchgym.cli.trip_options import Columns, Date, DateOrder, Encoding, read_trips
 
 if TYPE_CHECKING:
-    from matchgym.workloads.trips import Trips
+    from matchgym.workloads.trips.loading import Trips
 
-app = typer.Typer(help="Inspect and download files of trips.", no_args_is_help=True)
+app = typer.Typer(cls=Group, help="Inspect and download files of trips.", no_args_is_help=True)
 
 
-@app.command()
+@app.command(cls=Command)
 def inspect(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="CSV, JSON or Parquet files, archives or folders.")
@@ -27,7 +28,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
 ) -> None:
     """Show how files of trips are read: the columns used, and the rows dropped by reason."""
-    from matchgym.workloads.trips import load_trips
+    from matchgym.workloads.trips.loading import load_trips
 
     trips = load_trips(files, date=date, columns=columns, date_order=date_order, encoding=encoding)
     facts = _facts(trips)
@@ -61,7 +62,7 @@ def _facts(trips: "Trips") -> dict[str, Any]:
     }
 
 
-@app.command()
+@app.command(cls=Command)
 def download(
     date: Annotated[
         str | None,
@@ -80,8 +81,8 @@ def download(
     ] = None,
 ) -> None:
     """Fetch a day of Chicago's taxi trips, and print the path of the file."""
-    from matchgym.workloads.download import CITY_URL, DISCLAIMER, PAPER_DAY, cached_path, download_day
-    from matchgym.workloads.socrata import Portal
+    from matchgym.workloads.trips.download import CITY_URL, DISCLAIMER, PAPER_DAY, cached_path, download_day
+    from matchgym.workloads.trips.socrata import Portal
 
     def say(message: str) -> None:
         typer.echo(message, err=True)

@@ -10,22 +10,27 @@ import typer
 
 import matchgym
 from matchgym.cli import bench, data, listing, paper, render, speed, stress, sweep, train
+from matchgym.cli.options import Command, Group
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError, WorkerLost
 
 app = typer.Typer(
+    cls=Group,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("bench")(bench.bench)
-app.command("stress")(stress.stress)
-app.command("paper")(paper.paper)
-app.command("sweep")(sweep.sweep)
-app.command("render")(render.render)
-app.command("train")(train.train)
-app.command("speed")(speed.speed)
-app.command("list")(listing.list_all)
+for command in (
+    bench.bench,
+    stress.stress,
+    paper.paper,
+    sweep.sweep,
+    render.render,
+    train.train,
+    speed.speed,
+):
+    app.command(cls=Command)(command)
+app.command("list", cls=Command)(listing.list_all)
 app.add_typer(data.app, name="data")
 
 

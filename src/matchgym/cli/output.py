@@ -58,7 +58,7 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from matchgym.benchmark.tables import is_numeric
+    from matchgym.benchmark.reports.tables import is_numeric
 
     console = Console(highlight=False)
     room = console.width if console.is_terminal else 160
@@ -88,7 +88,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def print_rows(title: str, rows: "pd.DataFrame", cells: "pd.DataFrame", as_json: bool) -> None:
     """Print a result as a table, or as JSON."""
-    from matchgym.benchmark.tables import to_json
+    from matchgym.benchmark.reports.tables import to_json
 
     if as_json:
         typer.echo(to_json(rows))

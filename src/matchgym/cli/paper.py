@@ -28,7 +28,7 @@ def paper(
     encoding: trip_options.Encoding = None,
 ) -> None:
     """Run both experiments of the paper, and test its findings. The same command resumes."""
-    from matchgym.benchmark.paper import FULL, QUICK, run_paper
+    from matchgym.benchmark.paper.experiments import FULL, QUICK, run_paper
 
     if not redraw:
         if not trips:
@@ -47,7 +47,7 @@ def paper(
             progress=True,
             command=command_line(),
         )
-    from matchgym.benchmark.paper_report import report_paper
+    from matchgym.benchmark.paper.report import report_paper
 
     description, verdicts = report_paper(out)
     print_rows(description, verdicts, verdicts[["finding", "env", "verdict", "evidence"]], as_json)

@@ -50,11 +50,11 @@ def render(
 ) -> None:
     """Draw one episode of a policy (parsimonious by default) beside the optimum."""
     targets = _targets(out, overwrite)
-    from matchgym.benchmark.comparison import Comparison
-    from matchgym.benchmark.episodes import make_env
     from matchgym.benchmark.policies import resolve_policies
-    from matchgym.benchmark.progress import progress_bar
-    from matchgym.envs.render_scene import amount
+    from matchgym.benchmark.reports.side_by_side import Comparison
+    from matchgym.benchmark.running.episodes import make_env
+    from matchgym.benchmark.running.progress import progress_bar
+    from matchgym.envs.render.scene import amount
 
     with quiet_stdout():
         policies = resolve_policies(policy or ["parsimonious"])

@@ -44,7 +44,7 @@ class Scenario:
     def build(self, varied: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
         """The id and the arguments, with files read. `varied` names the arguments that a grid supplies."""
         from matchgym.benchmark.policies import load_object
-        from matchgym.envs.supplied import as_instances
+        from matchgym.envs.user_data import as_instances
 
         identifier = self._identifier()
         name = short_name(identifier)

@@ -62,8 +62,8 @@ def stress(
 
     --budget (9) is the rule on the two budget stars; --separation (10) and --cooldown on all the others.
     """
-    from matchgym.benchmark.stress import stress as run
-    from matchgym.benchmark.stress_table import TITLE, stress_cells, stress_notes
+    from matchgym.benchmark.stress.study import stress as run
+    from matchgym.benchmark.stress.table import TITLE, stress_cells, stress_notes
 
     numbers = {"n": n, "budget": budget, "lies": lies, "evaluations": evaluations, "search_n": search_n}
     with quiet_stdout():

@@ -66,8 +66,8 @@ def sweep(
 ) -> None:
     """Benchmark policies over a grid of settings. With --out, the same command resumes."""
     from matchgym.benchmark import sweeps
+    from matchgym.benchmark.reports.tables import summary_cells
     from matchgym.benchmark.summary import summarize
-    from matchgym.benchmark.tables import summary_cells
 
     axes = _parse_grid(grid)
     with quiet_stdout():
@@ -95,7 +95,7 @@ def sweep(
     title = f"{short_name(env)}{fixed}, over {' and '.join(axes)}: cost / OPT over {played}"
     print_rows(title, summary, summary_cells(summary), as_json)
     if out is not None:
-        from matchgym.benchmark.bench_report import save_sweep_report
+        from matchgym.benchmark.reports.bench import save_sweep_report
 
         save_sweep_report(out, title, summary, list(axes))
         note(f"Wrote {out / 'report.html'}, with the episodes and tables beside it.")

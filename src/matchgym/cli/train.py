@@ -35,7 +35,7 @@ def train(
     """Train a policy with MaskablePPO, then benchmark it. The same command resumes."""
     require_extra()
     from matchgym.benchmark import training
-    from matchgym.benchmark.tables import summary_cells
+    from matchgym.benchmark.reports.tables import summary_cells
 
     env: Any
     if mix:

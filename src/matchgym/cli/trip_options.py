@@ -64,7 +64,7 @@ def read_trips(
     encoding: str | None = None,
 ) -> "trips.Trips":
     """Load the trips, and say on standard error how many rows were dropped and why."""
-    from matchgym.workloads.trips import load_trips
+    from matchgym.workloads.trips.loading import load_trips
 
     loaded = load_trips(paths, date=date, columns=columns, date_order=date_order, encoding=encoding)
     source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"

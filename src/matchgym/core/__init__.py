@@ -1,1 +1,18 @@
-"""Metrics, instances, assignment kernels, query rules, oracles and the policy protocol."""
+"""The problem itself: metrics, instances, assignment kernels, query rules, oracles and the policy protocol.
+
+Start at `instance.py` and `setting.py`. `assignment.py` has the one solver behind every matching.
+"""
+
+from typing import TYPE_CHECKING
+
+from matchgym.core.exports import lazy_names
+
+if TYPE_CHECKING:
+    from matchgym.core.errors import MissingExtra, WorkerLost
+    from matchgym.core.jit import kernel
+    from matchgym.core.metrics import Geometry
+    from matchgym.core.optimum import Optimum
+    from matchgym.core.policy import policy_rng
+
+__all__ = ["Geometry", "MissingExtra", "Optimum", "WorkerLost", "kernel", "policy_rng"]
+__getattr__ = lazy_names(__name__)

@@ -1,6 +1,7 @@
 """The errors that a user's input can cause, and the checks that most arguments need."""
 
 import difflib
+import importlib.util
 import math
 import numbers
 from collections.abc import Iterable
@@ -23,6 +24,17 @@ class MissingExtra(InputError, ImportError):
 
 class WorkerLost(RuntimeError):
     """A worker died. What a sweep had finished is saved, and running it again resumes."""
+
+
+def require(extra: str, *modules: str) -> None:
+    """Raise if one of an extra's modules is missing, with a command that works in any folder."""
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            from importlib.metadata import requires
+
+            needs = (line.partition(";") for line in requires("matchgym") or ())
+            packages = " ".join(f'"{need.strip()}"' for need, _, marker in needs if f'"{extra}"' in marker)
+            raise MissingExtra(f"this needs {module}, of the {extra} extra; run: pip install {packages}")
 
 
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +15,23 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 #: The start of the name of a file that is still being written.
 PARTIAL = ".partial-"
+#: The deepest that lists and objects may be nested in a JSON file.
+MAX_NESTING = 100
+
+# What file managers leave in a folder that someone has looked at.
+_LITTER = re.compile(
+    r"\.DS_Store|\._.*|\.directory|\.localized|\.gitkeep|Thumbs\.db|desktop\.ini", re.IGNORECASE
+)
+_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"|([\[{])|([\]}])')
+
+
+def user_cache() -> Path:
+    """$MATCHGYM_CACHE, or else matchgym under $XDG_CACHE_HOME or ~/.cache."""
+    shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+    try:
+        return Path(os.environ.get("MATCHGYM_CACHE") or shared / "matchgym").expanduser()
+    except RuntimeError:  # A user without a home has no cache: nothing can be written below this.
+        return Path(os.devnull)
 
 
 @contextmanager
@@ -46,6 +64,12 @@ def write_json(path: PathLike, content: object, *, overwrite: bool = False, inde
     write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n", overwrite=overwrite)
 
 
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds, without unfinished files and a file manager's litter."""
+    entries = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [e for e in entries if not (e.name.startswith(PARTIAL) or _LITTER.fullmatch(e.name))]
+
+
 def check_out_folder(
     path: PathLike, *, overwrite: bool = False, fix: str = "choose a new folder, or pass --overwrite"
 ) -> Path:
@@ -56,8 +80,7 @@ def check_out_folder(
         raise InputError(f"{nearest} is a file; give a folder for the results")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written to; give another folder for the results")
-    used = folder.is_dir() and any(not entry.name.startswith(PARTIAL) for entry in folder.iterdir())
-    if used and not overwrite:
+    if contents(folder) and not overwrite:
         raise InputError(f"{folder} already holds files; {fix}")
     return folder
 
@@ -74,12 +97,25 @@ def check_format(content: object, kind: str, version: int, path: PathLike) -> di
     return dict(content)
 
 
+def check_nesting(text: str, name: object) -> None:
+    """Refuse JSON that is nested too deeply, whatever the parser of this Python would put up with."""
+    depth = 0
+    for sign in _BRACKETS.finditer(text) if text.count("[") + text.count("{") > MAX_NESTING else ():
+        depth += bool(sign[1]) - bool(sign[2])
+        if depth > MAX_NESTING:
+            raise InputError(f"{name} is nested too deeply, over {MAX_NESTING} levels; give flatter JSON")
+
+
 def read_versioned(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """Read a JSON file of format `kind`, in any Unicode encoding that an editor may have saved."""
     try:
-        content = json.loads(Path(path).read_bytes())
+        data = Path(path).read_bytes()
+        check_nesting(text := data.decode(json.detect_encoding(data)), path)
+        content = json.loads(text)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from error
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(f"{path} is not valid JSON ({error}); give a {kind} file") from error
     return check_format(content, kind, version, path)

@@ -1,44 +1,22 @@
 """The one way in which kernels are compiled: cached on disk, and without fast-math."""
 
-import hashlib
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from matchgym.core.kernel_cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
-
-_digests: dict[str, str] = {}
-
-
-def _digest(function: Callable[..., Any]) -> str:
-    """A hash of the function's file and of every file whose kernels that one imports."""
-    module = function.__module__
-    if module not in _digests:
-        imported = {getattr(value, "__module__", None) for value in function.__globals__.values()}
-        parts = sorted(_digests[name] for name in _digests.keys() & imported)
-        source = Path(function.__code__.co_filename).read_bytes()
-        _digests[module] = hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:12]
-    return _digests[module]
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on its first call.
-
-    Numba notices a change to a kernel's own file but not to the kernels that it calls, so after an
-    update it could run stale code. The cache folder is therefore named after all of those files.
-    """
-    config: Any = numba.config
-    chosen = config.CACHE_DIR
-    base = Path(chosen) if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
-    config.CACHE_DIR = str(base / _digest(function))
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    finally:
-        config.CACHE_DIR = chosen
+    """Compile `function` on its first call, or load it from the cache."""
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled._cache = KernelCache(compiled)
+    return cast(F, compiled)
 
 
 class _CompileTimer(event.Listener):  # type: ignore[misc]

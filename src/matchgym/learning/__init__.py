@@ -1,41 +1,30 @@
-"""Training with Stable-Baselines3. Names load on first use; all but `FeatureObservation` need the `train` extra."""
+"""Training with Stable-Baselines3. All names but `FeatureObservation` need the `train` extra.
 
-import importlib
-import importlib.util
+Start at `vec_env.py` and `models.py` for your own models, and at `trainer.py` for ours.
+"""
+
 from typing import TYPE_CHECKING, Any
 
-from matchgym.core.errors import MissingExtra
+from matchgym.core.errors import require
+from matchgym.core.exports import lazy_names
 
 if TYPE_CHECKING:
-    from matchgym.learning.models import ModelPolicy as ModelPolicy
-    from matchgym.learning.models import load_model as load_model
-    from matchgym.learning.network import ScoringPolicy as ScoringPolicy
-    from matchgym.learning.observation import FeatureObservation as FeatureObservation
-    from matchgym.learning.trainer import Trainer as Trainer
-    from matchgym.learning.vec_env import make_vec_env as make_vec_env
+    from matchgym.learning.models import ModelPolicy, load_model
+    from matchgym.learning.network import ScoringPolicy
+    from matchgym.learning.trainer import Trainer
+    from matchgym.learning.vec_env import make_vec_env
+    from matchgym.views.wrapper import FeatureObservation
 
-_HOMES = {
-    "FeatureObservation": "observation",
-    "ModelPolicy": "models",
-    "ScoringPolicy": "network",
-    "Trainer": "trainer",
-    "load_model": "models",
-    "make_vec_env": "vec_env",
-}
+__all__ = ["FeatureObservation", "ModelPolicy", "ScoringPolicy", "Trainer", "load_model", "make_vec_env"]
+_find = lazy_names(__name__)
 
 
 def require_extra() -> None:
     """Say how to install the `train` extra if a part of it is missing."""
-    for module in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"):
-        if importlib.util.find_spec(module) is None:
-            raise MissingExtra(
-                f'this needs {module}, which is not installed; install the extra: pip install ".[train]"'
-            )
+    require("train", "torch", "stable_baselines3", "sb3_contrib", "tensorboard")
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'matchgym.learning' has no attribute {name!r}")
-    if name != "FeatureObservation":
+    if name in __all__ and name != "FeatureObservation":
         require_extra()
-    return getattr(importlib.import_module(f"matchgym.learning.{_HOMES[name]}"), name)
+    return _find(name)

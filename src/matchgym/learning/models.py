@@ -1,7 +1,6 @@
 """Stable-Baselines3 models as policies."""
 
 import functools
-import hashlib
 import inspect
 import json
 import zipfile
@@ -13,14 +12,15 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from matchgym.baselines.features import Features
 from matchgym.core.arrays import Observation
+from matchgym.core.digests import digest
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.files import PathLike
 from matchgym.core.setting import Setting
 from matchgym.envs.source import Extent
 from matchgym.envs.task import observation_space
-from matchgym.learning.observation import feature_space
+from matchgym.views.features import Features
+from matchgym.views.wrapper import feature_space
 
 
 def _algorithm_of(data: dict[str, Any]) -> type[BaseAlgorithm] | None:
@@ -84,7 +84,7 @@ class ModelPolicy:
     @property
     def fingerprint(self) -> str:
         """A digest of the parameters."""
-        return hashlib.sha256(self._network.parameters_to_vector().tobytes()).hexdigest()[:16]
+        return digest(self._network.parameters_to_vector().tobytes())
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode, or say why the model does not fit."""

@@ -7,8 +7,8 @@ from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
-from matchgym.baselines.features import CONTEXT_FEATURES, SERVER_FEATURES
 from matchgym.baselines.weights import LAYERS, WIDTH, Weights
+from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES
 
 #: Logits fall by this much for each unit of price, which sets how much PPO explores.
 SHARPNESS = 40.0

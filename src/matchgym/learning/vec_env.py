@@ -10,13 +10,13 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from matchgym.baselines.features import Features
 from matchgym.core.arrays import Bools, Observation
 from matchgym.core.errors import InputError
 from matchgym.envs.board import Figures
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.vector import MatchingVectorEnv
-from matchgym.learning.observation import feature_space
+from matchgym.views.features import Features
+from matchgym.views.wrapper import feature_space
 
 
 def make_batch(env: str, size: int, **arguments: Any) -> MatchingVectorEnv:

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from matchgym.baselines.features import DUE, FLATNESS, NEAREST
 from matchgym.learning.hindsight import TrainingEnv
 from matchgym.learning.network import ScoringPolicy
+from matchgym.views.features import DUE, FLATNESS, NEAREST
 
 STEPS_A_ROUND = 128
 _BATCH, _PASSES, _LEARNING_RATE = 256, 2, 3e-3

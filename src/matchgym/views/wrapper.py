@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from matchgym.baselines.features import CONTEXT_FEATURES, LIMIT, SERVER_FEATURES, Features
 from matchgym.core.arrays import Bools, Observation
+from matchgym.views.features import CONTEXT_FEATURES, LIMIT, SERVER_FEATURES, Features
 
 
 def feature_space(n: int) -> Any:

@@ -1,1 +1,6 @@
-"""Instance generators, users' files and the download."""
+"""Where instances come from: `generators.py`, users' `trips/`, and users' `instances/`.
+
+Both kinds of file are read through `tables/`.
+"""
+
+__all__: list[str] = []

@@ -6,9 +6,9 @@ import pytest
 
 import matchgym
 from matchgym import Instance
-from matchgym.benchmark.findings import verdict
-from matchgym.benchmark.paper import Design, noise_radii, run_paper
-from matchgym.benchmark.paper_report import report_paper
+from matchgym.benchmark.paper.experiments import Design, noise_radii, run_paper
+from matchgym.benchmark.paper.findings import verdict
+from matchgym.benchmark.paper.report import report_paper
 
 from helpers import write_trips
 

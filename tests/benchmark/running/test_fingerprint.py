@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from matchgym.benchmark.fingerprint import fingerprint
+from matchgym.benchmark.running.fingerprint import fingerprint
 
 CODE = """
 import functools, sys, numpy as np, pandas as pd
@@ -51,7 +51,7 @@ def test_a_fingerprint_follows_a_networks_weights():
 
 
 def test_a_fingerprint_is_the_same_in_every_process():
-    code = f"{CODE.format(v=1)}\nfrom matchgym.benchmark.fingerprint import fingerprint\nprint(fingerprint(things))"
+    code = f"{CODE.format(v=1)}\nfrom {fingerprint.__module__} import fingerprint\nprint(fingerprint(things))"
     found = {
         subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "12"

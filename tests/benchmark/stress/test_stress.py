@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import matchgym
-from matchgym.benchmark.stress_report import bounds_figure
-from matchgym.benchmark.stress_table import stress_cells, stress_notes
+from matchgym.benchmark.stress.report import bounds_figure
+from matchgym.benchmark.stress.table import stress_cells, stress_notes
 from matchgym.cli.main import app
 
 SMALL = {"n": 12, "separation": 3, "budget": 2, "episodes": 4, "evaluations": 30}

@@ -17,9 +17,9 @@ from moviepy import VideoFileClip
 from PIL import ImageColor
 
 from matchgym import Instance
-from matchgym.benchmark.episodes import make_env
+from matchgym.benchmark.running.episodes import make_env
 from matchgym.core import palette
-from matchgym.envs import render_window
+from matchgym.envs.render import window as render_window
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from matchgym import Instance
-from matchgym.benchmark.episodes import make_env
-from matchgym.envs.render_canvas import Canvas
-from matchgym.envs.render_inset import busiest_part
-from matchgym.envs.render_scene import Camera
+from matchgym.benchmark.running.episodes import make_env
+from matchgym.envs.render.canvas import Canvas
+from matchgym.envs.render.inset import busiest_part
+from matchgym.envs.render.scene import Camera
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,11 +3,12 @@
 import gzip
 
 import pytest
-from trip_files import write
 
 from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
-from matchgym.workloads.instance_files import load_instances
+from matchgym.workloads.instances.loading import load_instances
+
+from trip_files import write
 
 PLANE = Instance.from_points([[0, 1.5], [1200.25, -3]], [[2, 0.125], [1, 1]])
 TEXT = "role,x,y\nserver,0,1.5\nserver,1200.25,-3\nrequest,2,0.125\nrequest,1,1\n"

@@ -3,14 +3,15 @@
 from types import SimpleNamespace
 
 import pytest
-from trip_files import as_rows, city_server, expected, make_trips
 
 from matchgym.core.errors import InputError
-from matchgym.envs.supplied import Taxi
-from matchgym.workloads import download, socrata
-from matchgym.workloads.download import cached_path, download_day, find_paper_day
-from matchgym.workloads.socrata import Portal
-from matchgym.workloads.trips import load_trips
+from matchgym.envs.user_data import Taxi
+from matchgym.workloads.trips import download, socrata
+from matchgym.workloads.trips.download import cached_path, download_day, find_paper_day
+from matchgym.workloads.trips.loading import load_trips
+from matchgym.workloads.trips.socrata import Portal
+
+from trip_files import as_rows, city_server, expected, make_trips
 
 DAY, LATER = make_trips(250), make_trips(30, "2024-01-01")
 BLANK = [*DAY[0][:2], None, None, None, None]

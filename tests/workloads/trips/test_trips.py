@@ -14,13 +14,16 @@ from decimal import ROUND_HALF_UP, Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from trip_files import API, FIELDS, as_rows, csv_text, expected, make_trips, records, write, write_parquet
 
 from matchgym.core.errors import InputError
-from matchgym.workloads import csv_table, json_table, parquet_table
-from matchgym.workloads.taxi import TaxiSampler
-from matchgym.workloads.trip_table import round_degrees
-from matchgym.workloads.trips import load_trips
+from matchgym.workloads.tables import csv as csv_table
+from matchgym.workloads.tables import json as json_table
+from matchgym.workloads.tables import parquet as parquet_table
+from matchgym.workloads.trips.loading import load_trips
+from matchgym.workloads.trips.sampling import TaxiSampler
+from matchgym.workloads.trips.table import round_degrees
+
+from trip_files import API, FIELDS, as_rows, csv_text, expected, make_trips, records, write, write_parquet
 
 ROWS = make_trips()
 TEXT = csv_text(ROWS)

@@ -1,13 +1,13 @@
 """Publishers' own files. They may not be redistributed, so these tests skip where they are absent."""
 
-from pathlib import Path
-
 import pytest
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.trips import load_trips
+from matchgym.workloads.trips.loading import load_trips
 
-FOLDER = Path(__file__).parents[2] / "shared" / "trips"
+from helpers import ROOT
+
+FOLDER = ROOT.parent / "shared" / "trips"
 
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the publishers' trip files are not distributed")
 

@@ -3,12 +3,14 @@
 import datetime
 
 import pytest
-from trip_files import API, FIELDS, as_rows, csv_text, expected, make_trips, seconds, write
 
 from matchgym.core.errors import InputError
-from matchgym.workloads import cells, csv_table
-from matchgym.workloads.trip_columns import assign_roles
-from matchgym.workloads.trips import load_trips
+from matchgym.workloads.tables import cells
+from matchgym.workloads.tables import csv as csv_table
+from matchgym.workloads.trips.columns import assign_roles
+from matchgym.workloads.trips.loading import load_trips
+
+from trip_files import API, FIELDS, as_rows, csv_text, expected, make_trips, seconds, write
 
 ROWS = make_trips()
 TEXT = csv_text(ROWS)

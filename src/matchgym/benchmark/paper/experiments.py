@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from matchgym.baselines.registry import make_policy
-from matchgym.benchmark.chunks import Chunk
-from matchgym.benchmark.episodes import make_env
 from matchgym.benchmark.evaluation import first_episodes, split
-from matchgym.benchmark.results import run_resumably
-from matchgym.benchmark.workers import check_workers
+from matchgym.benchmark.running.chunks import Chunk
+from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark.running.folder import run_resumably
+from matchgym.benchmark.running.workers import check_workers
 from matchgym.core.arrays import Floats
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
-from matchgym.envs.supplied import as_trips
+from matchgym.envs.user_data import as_trips
 
 OURS = "parsimonious"
 #: Each combination, and the algorithm that it falls back on.
@@ -92,7 +92,7 @@ def run_paper(
 ) -> None:
     """Run what the folder lacks of both experiments: on Line and Plane, and on Taxi if there are trips.
 
-    `matchgym.benchmark.paper_report.report_paper` then draws the figures from the folder.
+    `matchgym.benchmark.paper.report.report_paper` then draws the figures from the folder.
     """
     check_workers(jobs, cluster)
     policies = {name: make_policy(name, **({"unit": unit} if name in FALLBACKS else {})) for name in POLICIES}

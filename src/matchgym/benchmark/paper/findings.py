@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from matchgym.benchmark.paper import FALLBACKS, OURS, POLICIES
+from matchgym.benchmark.paper.experiments import FALLBACKS, OURS, POLICIES
+from matchgym.benchmark.reports.tables import with_interval
 from matchgym.benchmark.summary import mean_interval
-from matchgym.benchmark.tables import with_interval
 
 BORNE_OUT, CONTRADICTED, OPEN = "borne out", "contradicted", "not settled"
 

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from matchgym.benchmark import figures, parquet
-from matchgym.benchmark.findings import check_findings
-from matchgym.benchmark.paper import FULL, POLICIES
-from matchgym.benchmark.report import Report, write_tables
-from matchgym.benchmark.results import episodes_file, read_settings
+from matchgym.benchmark.paper.experiments import FULL, POLICIES
+from matchgym.benchmark.paper.findings import check_findings
+from matchgym.benchmark.reports import charts
+from matchgym.benchmark.reports.html_page import Report, write_tables
+from matchgym.benchmark.reports.tables import with_interval, write_csv
+from matchgym.benchmark.running import parquet
+from matchgym.benchmark.running.folder import episodes_file, read_settings
 from matchgym.benchmark.summary import mean_interval
-from matchgym.benchmark.tables import with_interval, write_csv
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
-from matchgym.workloads.download import PAPER_DAY
+from matchgym.workloads.trips.download import PAPER_DAY
 
 _SHOWN_SEPARATIONS = (1, 5, 10, 20)
 _PERFECT = "SELECT env, policy, episode, separation, ratio FROM results WHERE experiment = 'perfect'"
@@ -43,13 +44,13 @@ def _means(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 def _draw(axes: Any, means: pd.DataFrame, x: str) -> None:
     for number, policy in enumerate(POLICIES):
         own = means[means["policy"] == policy]
-        figures.band(axes, own[x], own, policy, number, markevery=max(len(own) // 6, 1))
+        charts.band(axes, own[x], own, policy, number, markevery=max(len(own) // 6, 1))
 
 
 def perfect_figure(means: pd.DataFrame) -> Figure:
     """The paper's Figure 1: ratio against k."""
     classes = list(means.groupby("env"))
-    figure, (row,) = figures.panels(1, len(classes))
+    figure, (row,) = charts.panels(1, len(classes))
     for axes, (env, own) in zip(row, classes, strict=True):
         _draw(axes, own, "separation")
         axes.set(
@@ -58,7 +59,7 @@ def perfect_figure(means: pd.DataFrame) -> Figure:
             xticks=[k for k in _SHOWN_SEPARATIONS if k in set(own["separation"])],
         )
     row[0].set_ylabel("mean cost / OPT")
-    figures.legend_below(figure)
+    charts.legend_below(figure)
     return figure
 
 
@@ -66,16 +67,16 @@ def noise_figure(means: pd.DataFrame) -> Figure:
     """The paper's Figure 2: ratio against the noise radius, for some k."""
     separations = sorted(set(means["separation"]))
     classes = list(means.assign(share=means["step"] / max(means["step"].max(), 1)).groupby("env"))
-    figure, grid = figures.panels(len(classes), len(separations), 3.0, 2.4)
+    figure, grid = charts.panels(len(classes), len(separations), 3.0, 2.4)
     for row, (env, own) in zip(grid, classes, strict=True):
         for axes, k in zip(row, separations, strict=True):
             _draw(axes, own[own["separation"] == k], "share")
             axes.set_title(f"{env}, k = {k}")
-        figures.same_scale(row)
+        charts.same_scale(row)
         row[0].set_ylabel("mean cost / OPT")
     for axes in grid[-1]:
         axes.set_xlabel("noise radius: least (0) to median (1)")
-    figures.legend_below(figure)
+    charts.legend_below(figure)
     return figure
 
 
@@ -148,7 +149,7 @@ def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
         report.heading(heading)
         report.figure(figure, caption)
         for ending in ("png", "pdf"):
-            figures.save_figure(folder / f"{name}.{ending}", figure, overwrite=True)
+            charts.save_figure(folder / f"{name}.{ending}", figure, overwrite=True)
         if name == "perfect":
             report.table(cells)
     report.write(folder)

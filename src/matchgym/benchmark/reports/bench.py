@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from matchgym.benchmark import figures, parquet
-from matchgym.benchmark.report import Report, write_tables
-from matchgym.benchmark.results import EPISODES, write_settings
-from matchgym.benchmark.tables import summary_cells, write_csv
+from matchgym.benchmark.reports import charts
+from matchgym.benchmark.reports.html_page import Report, write_tables
+from matchgym.benchmark.reports.tables import summary_cells, write_csv
+from matchgym.benchmark.running import parquet
+from matchgym.benchmark.running.folder import EPISODES, write_settings
 
 _METHOD = (
     "Every policy played the same episodes. The ratio is the mean of cost / OPT, with Student's 95% "
@@ -27,7 +28,7 @@ def _write_report(
     report = Report(title)
     report.paragraph(_METHOD)
     if figure is not None:
-        figures.save_figure(folder / "ratios.png", figure, overwrite=True)
+        charts.save_figure(folder / "ratios.png", figure, overwrite=True)
         report.figure(figure, caption)
     report.table(cells)
     report.write(folder)
@@ -46,7 +47,7 @@ def save_bench(
     write_settings(folder, "bench", settings, command)
     parquet.write(folder / EPISODES, runs)
     write_csv(folder / "episodes.csv", runs, overwrite=True)
-    _write_report(folder, title, summary, figures.ranking_figure(summary), "Mean ratios, best first.")
+    _write_report(folder, title, summary, charts.ranking_figure(summary), "Mean ratios, best first.")
 
 
 def _sweep_figure(summary: pd.DataFrame, grid: list[str]) -> Figure | None:
@@ -54,25 +55,25 @@ def _sweep_figure(summary: pd.DataFrame, grid: list[str]) -> Figure | None:
     if not grid or len(groups) > _MOST_PANELS:
         return None
     columns = min(3, len(groups))
-    figure, axes = figures.panels(-(-len(groups) // columns), columns, max(4.0, 7.0 / columns))
+    figure, axes = charts.panels(-(-len(groups) // columns), columns, max(4.0, 7.0 / columns))
     names = sorted(set(summary["policy"]))
     numeric = pd.api.types.is_numeric_dtype(summary[grid[0]]) and summary[grid[0]].notna().all()
     for panel, (values, group) in zip(axes.flat, groups, strict=False):
         for number, name in enumerate(names):
             rows = group[group["policy"] == name].sort_values(grid[0])
-            figures.band(
+            charts.band(
                 panel,
-                rows[grid[0]] if numeric else list(map(figures.plain, rows[grid[0]])),
+                rows[grid[0]] if numeric else list(map(charts.plain, rows[grid[0]])),
                 rows,
                 name,
                 number,
             )
         title = ", ".join(f"{key} {value}" for key, value in zip(grid[1:], values, strict=True))
-        panel.set(title=figures.plain(title), xlabel=grid[0], ylabel="mean cost / OPT")
+        panel.set(title=charts.plain(title), xlabel=grid[0], ylabel="mean cost / OPT")
     for unused in axes.flat[len(groups) :]:
         unused.remove()
-    figures.same_scale(figure.axes)
-    figures.legend_below(figure, 4)
+    charts.same_scale(figure.axes)
+    charts.legend_below(figure, 4)
     return figure
 
 

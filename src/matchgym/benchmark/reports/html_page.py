@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from matchgym.benchmark.figures import to_png
-from matchgym.benchmark.results import read_settings
-from matchgym.benchmark.tables import is_numeric, to_latex, write_csv
+from matchgym.benchmark.reports.charts import to_png
+from matchgym.benchmark.reports.tables import is_numeric, to_latex, write_csv
+from matchgym.benchmark.running.folder import read_settings
 from matchgym.core.files import write_text
 
 _STYLE = """

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from matchgym.benchmark.episodes import play
 from matchgym.benchmark.evaluation import first_episodes
+from matchgym.benchmark.running.episodes import play
 from matchgym.core.arrays import Observation
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
@@ -15,9 +15,9 @@ from matchgym.core.setting import Setting
 from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedSource
-from matchgym.envs.render_canvas import Canvas, Frame
-from matchgym.envs.render_files import write_gif, write_png
-from matchgym.envs.render_scene import Camera, Scene
+from matchgym.envs.render.canvas import Canvas, Frame
+from matchgym.envs.render.files import write_gif, write_png
+from matchgym.envs.render.scene import Camera, Scene
 
 MAX_POLICIES = 5
 #: A longer episode is shown at evenly spaced rounds.

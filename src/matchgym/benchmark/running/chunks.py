@@ -11,8 +11,8 @@ import pandas as pd
 from gymnasium.envs.registration import EnvSpec
 
 from matchgym.baselines.algorithm import is_compiled
-from matchgym.benchmark.describe import label
-from matchgym.benchmark.episodes import Outcome, WholeEpisodes, make_env, play
+from matchgym.benchmark.running.episodes import Outcome, WholeEpisodes, make_env, play
+from matchgym.benchmark.running.settings import label
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule

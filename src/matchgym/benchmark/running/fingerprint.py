@@ -4,7 +4,6 @@ The object is pickled into a hash. Functions and classes, which pickle would rec
 in with their code and with the values that they refer to. Libraries go in by name.
 """
 
-import hashlib
 import inspect
 import io
 import pickle
@@ -15,12 +14,9 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from matchgym.core.digests import digest
+
 _LIBRARIES = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
-
-
-def digest(content: bytes | str) -> str:
-    """A short hash."""
-    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[:16]
 
 
 def _is_library(module: str | None) -> bool:

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from matchgym.benchmark import parquet
-from matchgym.benchmark.chunks import Chunk
-from matchgym.benchmark.describe import describe, versions
-from matchgym.benchmark.progress import progress_bar
-from matchgym.benchmark.workers import run_chunks
+from matchgym.benchmark.running import parquet
+from matchgym.benchmark.running.chunks import Chunk
+from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.settings import describe, versions
+from matchgym.benchmark.running.workers import run_chunks
 from matchgym.core import files
 from matchgym.core.errors import InputError
 from matchgym.core.policy import Policy
@@ -60,7 +60,7 @@ def claim_folder(folder: Path, kind: str, settings: Mapping[str, Any], command: 
         write_settings(folder, kind, settings, command)
         return
     stored = read_settings(folder)
-    if {path.name for path in folder.rglob("*") if path.is_file()} == {SETTINGS}:  # That run never began.
+    if files.contents(folder) == [folder / SETTINGS]:  # That run never began.
         write_settings(folder, kind, settings, command)
         return
     then = {"kind": stored["kind"], **stored["settings"]}

@@ -1,8 +1,6 @@
 """Parquet files through DuckDB, which needs no Arrow and streams what does not fit in memory."""
 
-import glob
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
@@ -10,20 +8,9 @@ import pandas as pd
 
 from matchgym.core.errors import InputError
 from matchgym.core.files import atomic_path
+from matchgym.workloads.tables.database import connect, literal
 
 _READ = "read_parquet($files, union_by_name = true, hive_partitioning = false)"
-
-
-@contextmanager
-def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
-    settings = {"autoinstall_known_extensions": "false", "threads": "1", "temp_directory": ""}
-    with duckdb.connect(config=dict(settings)) as connection:
-        connection.execute("SET enable_progress_bar = false")
-        yield connection
-
-
-def _literal(files: Sequence[Path]) -> list[str]:
-    return [glob.escape(str(path.absolute())) for path in files]
 
 
 def _copy(connection: duckdb.DuckDBPyConnection, source: str, path: Path, **parameters: object) -> None:
@@ -40,23 +27,24 @@ def _copy(connection: duckdb.DuckDBPyConnection, source: str, path: Path, **para
 
 def write(path: Path, table: pd.DataFrame) -> None:
     """Write a table atomically, over any file of that name."""
-    with _connection() as connection:
+    with connect() as connection:
         connection.register("results", table)
         _copy(connection, "results", path)
 
 
 def merge(path: Path, files: Sequence[Path]) -> None:
     """Write the rows of these files, in order, as one."""
-    with _connection() as connection:
-        _copy(connection, _READ, path, files=_literal(files))
+    with connect() as connection:
+        _copy(connection, _READ, path, files=list(map(literal, files)))
 
 
 def query(path: Path, sql: str = "FROM results") -> pd.DataFrame:
     """Run a query in which the file is the table `results`."""
     try:
-        with _connection() as connection:
-            return connection.execute(
-                f"WITH results AS (FROM {_READ}) {sql}", {"files": _literal([path])}
+        with connect() as connection:
+            table: pd.DataFrame = connection.execute(
+                f"WITH results AS (FROM {_READ}) {sql}", {"files": [literal(path)]}
             ).df()
+            return table
     except duckdb.Error as error:
         raise InputError(f"cannot read {path} ({str(error).splitlines()[0]}); run it again") from error

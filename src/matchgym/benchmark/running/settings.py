@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from matchgym.baselines.algorithm import is_compiled
-from matchgym.benchmark.fingerprint import digest, fingerprint
+from matchgym.benchmark.running.fingerprint import fingerprint
+from matchgym.core.digests import digest
 from matchgym.core.instance import Instance
 from matchgym.core.policy import name_of
 from matchgym.envs.catalogue import env_id, short_name
-from matchgym.envs.supplied import as_instances, as_trips
-from matchgym.workloads.trips import Trips
+from matchgym.envs.user_data import as_instances, as_trips
+from matchgym.workloads.trips.loading import Trips
 
 
 def versions() -> dict[str, str]:

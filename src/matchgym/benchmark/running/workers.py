@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import cloudpickle
 import pandas as pd
 
-from matchgym.benchmark.chunks import Chunk, run_chunk
-from matchgym.core.errors import InputError, MissingExtra, WorkerLost, whole_number
+from matchgym.benchmark.running.chunks import Chunk, run_chunk
+from matchgym.core.errors import InputError, WorkerLost, require, whole_number
 from matchgym.core.policy import Policy
 
 T = TypeVar("T")
@@ -80,10 +80,9 @@ def gather_chunks(
 
 
 def _on_cluster(work: Iterator[tuple[Any, ...]], address: str) -> Iterator[Any]:
-    try:
-        import distributed
-    except ImportError as error:
-        raise MissingExtra('a cluster needs Dask; install the extra: pip install ".[cluster]"') from error
+    require("cluster", "distributed")
+    import distributed
+
     try:
         client: Any = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
-from matchgym.benchmark import figures, parquet
-from matchgym.benchmark.report import Report, write_tables
-from matchgym.benchmark.results import EPISODES, write_settings
-from matchgym.benchmark.stress_plan import BUDGET_STARS
-from matchgym.benchmark.stress_table import TITLE, stress_cells, stress_notes
-from matchgym.benchmark.stress_trial import LARGEST_SAVED_STAR
-from matchgym.benchmark.tables import number, write_csv
+from matchgym.benchmark.reports import charts
+from matchgym.benchmark.reports.html_page import Report, write_tables
+from matchgym.benchmark.reports.tables import number, write_csv
+from matchgym.benchmark.running import parquet
+from matchgym.benchmark.running.folder import EPISODES, write_settings
+from matchgym.benchmark.stress.plan import BUDGET_STARS
+from matchgym.benchmark.stress.table import TITLE, stress_cells, stress_notes
+from matchgym.benchmark.stress.trial import LARGEST_SAVED_STAR
 from matchgym.core import palette
 from matchgym.core.instance import Instance
 
@@ -73,8 +74,8 @@ def _draw_panel(axes: Axes, name: str, rows: pd.DataFrame, labels: list[str]) ->
         series = labels.index(str(label))
         # Later policies get smaller marks, so that those with equal ratios all stay visible.
         size = 3.5 + 4.5 * (len(labels) - 1 - series) / max(1, len(labels) - 1)
-        figures.band(axes, own["x"], own, str(label), series, markersize=size)
-        colour = figures.series_style(series)["color"]
+        charts.band(axes, own["x"], own, str(label), series, markersize=size)
+        colour = charts.series_style(series)["color"]
         axes.plot(own["x"], own["upper_bound"], color=colour, linestyle=":", linewidth=1.2)
     if rows["upper_bound"].notna().any():
         axes.plot([], [], color=palette.BLACK, linestyle=":", linewidth=1.2, label="own upper bound")
@@ -92,12 +93,12 @@ def bounds_figure(curves: pd.DataFrame) -> Figure | None:
     if not stars:
         return None
     columns = min(2, len(stars))
-    figure, grid = figures.panels(-(-len(stars) // columns), columns, 10 / (columns + 0.2), 3.5)
+    figure, grid = charts.panels(-(-len(stars) // columns), columns, 10 / (columns + 0.2), 3.5)
     for axes, (name, rows) in zip(grid.flat, stars, strict=False):
         _draw_panel(axes, str(name), rows, list(dict.fromkeys(curves["policy"])))
     for unused in grid.flat[len(stars) :]:
         unused.remove()
-    figures.legend_below(figure, 1 + 2 * columns)
+    charts.legend_below(figure, 1 + 2 * columns)
     return figure
 
 
@@ -124,7 +125,7 @@ def save_stress(
         report.paragraph(note)
     figure = bounds_figure(curves)
     if figure is not None:
-        figures.save_figure(folder / "bounds.png", figure, overwrite=True)
+        charts.save_figure(folder / "bounds.png", figure, overwrite=True)
         report.heading("Against k and B")
         report.figure(figure, _CAPTION)
     report.heading("The worst sequences")

@@ -8,7 +8,7 @@ import numpy as np
 from matchgym.adversaries.moves import as_instance, random_layout
 from matchgym.adversaries.search import search
 from matchgym.baselines.algorithm import is_compiled
-from matchgym.benchmark.episodes import WholeEpisodes, play
+from matchgym.benchmark.running.episodes import WholeEpisodes, play
 from matchgym.core.errors import whole_number
 from matchgym.core.instance import Instance
 from matchgym.core.policy import Policy

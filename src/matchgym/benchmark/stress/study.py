@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from matchgym.adversaries.adversary import DEFAULT_BUDGET
-from matchgym.benchmark.describe import describe
 from matchgym.benchmark.policies import Policies, resolve_policies
-from matchgym.benchmark.progress import progress_bar
-from matchgym.benchmark.stress_plan import KEYS, Plan, Trial
-from matchgym.benchmark.stress_trial import Result, run_trial
-from matchgym.benchmark.workers import check_workers, run_jobs
+from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.settings import describe
+from matchgym.benchmark.running.workers import check_workers, run_jobs
+from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
+from matchgym.benchmark.stress.trial import Result, run_trial
 from matchgym.core.files import PathLike, check_out_folder
 from matchgym.core.policy import Policy
 
@@ -108,7 +108,7 @@ def stress(
     summary = _frame([rows[key] for key in table], _COLUMNS)
     if folder is None:
         return summary
-    from matchgym.benchmark.stress_report import save_stress, save_worst
+    from matchgym.benchmark.stress.report import save_stress, save_worst
 
     summary["worst_file"] = save_worst(folder, summary, [worst[key] for key in table])
     episodes_played = _frame(runs, None if runs else ["policy", *KEYS])

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from matchgym.benchmark.tables import number, with_interval
+from matchgym.benchmark.reports.tables import number, with_interval
 from matchgym.core.rules import QueryRule
 
 TITLE = "cost / OPT against the adversaries, beside the proven bounds"

@@ -8,9 +8,9 @@ import numpy as np
 
 from matchgym.adversaries.adversary import Adversary, LowerBound
 from matchgym.baselines.algorithm import Guarantee, is_compiled
-from matchgym.benchmark.episodes import make_env, play
-from matchgym.benchmark.stress_plan import SEARCHES, Trial
-from matchgym.benchmark.stress_search import worst_found
+from matchgym.benchmark.running.episodes import make_env, play
+from matchgym.benchmark.stress.plan import SEARCHES, Trial
+from matchgym.benchmark.stress.search import worst_found
 from matchgym.benchmark.summary import mean_interval
 from matchgym.core.arrays import Floats, Observation
 from matchgym.core.errors import InputError, UnsupportedSetting

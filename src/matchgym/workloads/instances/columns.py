@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.column_names import listing, squeezed
+from matchgym.workloads.tables.column_names import listing, squeezed
 
 _SERVERS = "server supply driver taxi vehicle car worker facility"
 _REQUESTS = "request demand rider customer client passenger job task"

@@ -6,10 +6,10 @@ from contextlib import suppress
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.core.instance import FORMAT, Instance
-from matchgym.workloads.formats import format_of, open_table
-from matchgym.workloads.instance_columns import header_score
-from matchgym.workloads.instance_csv import InstanceTable
-from matchgym.workloads.sources import Source, as_paths, find_sources, named_errors
+from matchgym.workloads.instances.columns import header_score
+from matchgym.workloads.instances.rows import InstanceTable
+from matchgym.workloads.tables.formats import format_of, open_table
+from matchgym.workloads.tables.opening import Source, as_paths, find_sources, named_errors
 
 
 def load_instances(path: PathLike) -> list[Instance]:

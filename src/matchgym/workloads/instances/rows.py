@@ -11,12 +11,12 @@ from matchgym.core.arrays import Floats, Ints
 from matchgym.core.errors import InputError, one_of
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS
-from matchgym.workloads import cells
-from matchgym.workloads.column_names import listing, squeezed
-from matchgym.workloads.instance_columns import assign_roles, axes, side_of
-from matchgym.workloads.sources import named_errors, natural_key
-from matchgym.workloads.table import Table
-from matchgym.workloads.times import Clock
+from matchgym.workloads.instances.columns import assign_roles, axes, side_of
+from matchgym.workloads.tables import cells
+from matchgym.workloads.tables.column_names import listing, squeezed
+from matchgym.workloads.tables.opening import named_errors, natural_key
+from matchgym.workloads.tables.table import Table
+from matchgym.workloads.tables.times import Clock
 
 #: The table is held in memory as text.
 MAX_ROWS = 2_000_000

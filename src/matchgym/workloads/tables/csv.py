@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.cells import tidy
-from matchgym.workloads.column_names import squeezed
-from matchgym.workloads.sources import HEAD, Source
-from matchgym.workloads.table import BATCH, Batch
+from matchgym.workloads.tables.cells import tidy
+from matchgym.workloads.tables.column_names import squeezed
+from matchgym.workloads.tables.opening import HEAD, Source
+from matchgym.workloads.tables.table import BATCH, Batch
 
 DELIMITERS = ",;\t| "
 #: The header must be among this many lines at the top.

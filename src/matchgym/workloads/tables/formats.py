@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.cells import tidy
-from matchgym.workloads.csv_table import CsvTable
-from matchgym.workloads.json_table import JsonTable
-from matchgym.workloads.parquet_table import MAGIC, ParquetTable
-from matchgym.workloads.sources import HEAD, Source
-from matchgym.workloads.table import Table
+from matchgym.workloads.tables.cells import tidy
+from matchgym.workloads.tables.csv import CsvTable
+from matchgym.workloads.tables.json import JsonTable
+from matchgym.workloads.tables.opening import HEAD, Source
+from matchgym.workloads.tables.parquet import MAGIC, ParquetTable
+from matchgym.workloads.tables.table import Table
 
 _JSON = re.compile(r'(?:\s|(?://|#|```).*\n)*+(\{\s*["}\'/]|\[\s*([\[\]{]|//|$))')
 

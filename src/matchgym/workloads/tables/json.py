@@ -10,9 +10,10 @@ from typing import IO, Any
 import numpy as np
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.cells import tidy
-from matchgym.workloads.sources import Source
-from matchgym.workloads.table import BATCH, Batch
+from matchgym.core.files import check_nesting
+from matchgym.workloads.tables.cells import tidy
+from matchgym.workloads.tables.opening import Source
+from matchgym.workloads.tables.table import BATCH, Batch
 
 #: The most characters in one JSON object, which has to be held in memory. Lists are streamed.
 MAX_OBJECT = 2**26
@@ -35,7 +36,11 @@ def _objects(text: IO[str], source: Source) -> Iterator[dict[str, Any]]:
             continue
         try:
             value, end = _DECODER.raw_decode(buffer, at)
+        except RecursionError:
+            check_nesting(buffer[at:], source)
+            raise
         except json.JSONDecodeError as error:
+            check_nesting(buffer[at : error.pos], source)
             if not more and at == len(buffer) and depth == 0:
                 return
             # An error far from the end of the buffer is not for want of more text.
@@ -55,6 +60,7 @@ def _objects(text: IO[str], source: Source) -> Iterator[dict[str, Any]]:
             continue
         if not isinstance(value, dict):
             raise InputError(f"{source} has values without names; give a JSON object for each row")
+        check_nesting(buffer[at:end], source)
         at = end
         yield value
 
@@ -127,13 +133,10 @@ class JsonTable:
 
     def _records(self) -> Iterator[dict[str, str]]:
         with self.source.text() as text:
-            try:
-                objects = _objects(text, self.source)
-                first = list(islice(objects, 2))
-                yield from map(_flatten, _unwrap(first[0]) if len(first) == 1 else first)
-                yield from map(_flatten, objects)
-            except RecursionError as error:
-                raise InputError(f"{self.source} is nested too deeply; give a list of records") from error
+            objects = _objects(text, self.source)
+            first = list(islice(objects, 2))
+            yield from map(_flatten, _unwrap(first[0]) if len(first) == 1 else first)
+            yield from map(_flatten, objects)
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
         """An absent field is a blank cell."""

@@ -18,7 +18,7 @@ from typing import IO, Any
 
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
-from matchgym.workloads.decoding import WORKBOOK, find_encoding
+from matchgym.workloads.tables.decoding import WORKBOOK, find_encoding
 
 #: How much of a file is looked at to find its encoding, its format and its header.
 HEAD = 2**18

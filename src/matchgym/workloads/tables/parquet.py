@@ -1,6 +1,5 @@
 """Parquet files, through a DuckDB that neither installs nor loads anything."""
 
-import glob
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,20 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.sources import Source
-from matchgym.workloads.table import BATCH, Batch
+from matchgym.workloads.tables.database import connect, literal
+from matchgym.workloads.tables.opening import Source
+from matchgym.workloads.tables.table import BATCH, Batch
 
 MAGIC = b"PAR1"
 #: Rows fetched by one query. Each query parses the file's footer again, so these are several batches.
 SPAN = 4 * BATCH
 
-_CONFIG: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "memory_limit": "400MB",
-    "temp_directory": "",
-    "threads": 1,
-}
 _FILE = "read_parquet($path, hive_partitioning = false)"
 _NUMBERS = ("DOUBLE", "FLOAT", "DECIMAL", "INTEGER", "BIGINT", "SMALLINT", "UINTEGER", "UBIGINT")
 _ZONED = "TIMESTAMP WITH TIME ZONE"
@@ -57,9 +50,8 @@ class ParquetTable:
 
         with self.source.unpacked() as path:
             try:
-                with duckdb.connect(config=_CONFIG) as connection:
-                    connection.execute("SET enable_progress_bar = false")
-                    yield connection, {"path": glob.escape(str(path.absolute()))}
+                with connect(memory_limit="400MB") as connection:
+                    yield connection, {"path": literal(path)}
             except duckdb.Error as error:
                 cause = str(error).splitlines()[0].replace(f" '{path.absolute()}'", "")
                 raise InputError(

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from matchgym.core.arrays import Floats
 from matchgym.core.errors import InputError
-from matchgym.workloads import cells
-from matchgym.workloads.cells import BLANK, UNREADABLE
-from matchgym.workloads.dates import ANY_ORDER, DAY, readings, settle_order
+from matchgym.workloads.tables import cells
+from matchgym.workloads.tables.cells import BLANK, UNREADABLE
+from matchgym.workloads.tables.dates import ANY_ORDER, DAY, readings, settle_order
 
 #: A bare number is a moment only if it falls from 1990 to 2099 in one of the known units.
 EARLIEST, LATEST = 631_152_000, 4_102_444_800

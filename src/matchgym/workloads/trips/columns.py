@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from matchgym.core.errors import InputError, one_of
-from matchgym.workloads.column_names import listing, squeezed, unglued, words
+from matchgym.workloads.tables.column_names import listing, squeezed, unglued, words
 
 PLACES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 #: The roles of durations, with their unit in seconds.

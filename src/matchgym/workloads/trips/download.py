@@ -2,15 +2,14 @@
 
 import csv
 import datetime
-import os
 from collections.abc import Callable
 from pathlib import Path
 
 from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike, atomic_path
-from matchgym.workloads.dates import parse_day
-from matchgym.workloads.socrata import Portal
-from matchgym.workloads.trips import load_trips
+from matchgym.core.files import PathLike, atomic_path, user_cache
+from matchgym.workloads.tables.dates import parse_day
+from matchgym.workloads.trips.loading import load_trips
+from matchgym.workloads.trips.socrata import Portal
 
 PAPER_DAY = datetime.date(2023, 10, 19)
 CITY_URL = "https://data.cityofchicago.org"
@@ -32,10 +31,8 @@ MAX_ROWS = 1_000_000
 
 
 def cached_path(date: str | datetime.date = PAPER_DAY) -> Path:
-    """Where a day is kept: in $MATCHGYM_CACHE, or else in matchgym under $XDG_CACHE_HOME or ~/.cache."""
-    shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-    folder = Path(os.environ.get("MATCHGYM_CACHE") or shared / "matchgym").expanduser()
-    return folder / f"chicago_{parse_day(date)}.csv"
+    """Where a day is kept, in the user's cache."""
+    return user_cache() / f"chicago_{parse_day(date)}.csv"
 
 
 def find_paper_day() -> Path | None:

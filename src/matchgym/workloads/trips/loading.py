@@ -10,13 +10,13 @@ import numpy as np
 from matchgym.core.arrays import Floats
 from matchgym.core.errors import InputError, one_of
 from matchgym.core.files import PathLike
-from matchgym.workloads import dates
-from matchgym.workloads.formats import open_table
-from matchgym.workloads.sources import Source, as_paths, find_sources, named_errors
-from matchgym.workloads.trip_columns import assign_roles, header_score, parse_columns
-from matchgym.workloads.trip_places import doubts
-from matchgym.workloads.trip_rows import OTHER_DAY, TripReader
-from matchgym.workloads.trip_table import TripReport, Trips
+from matchgym.workloads.tables import dates
+from matchgym.workloads.tables.formats import open_table
+from matchgym.workloads.tables.opening import Source, as_paths, find_sources, named_errors
+from matchgym.workloads.trips.columns import assign_roles, header_score, parse_columns
+from matchgym.workloads.trips.plausibility import doubts
+from matchgym.workloads.trips.rows import OTHER_DAY, TripReader
+from matchgym.workloads.trips.table import TripReport, Trips
 
 __all__ = ["TripReport", "Trips", "load_trips"]
 

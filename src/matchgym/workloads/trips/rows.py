@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from matchgym.core.arrays import Bools, Floats
 from matchgym.core.errors import InputError
-from matchgym.workloads import cells, dates, times
-from matchgym.workloads.dates import DAY
-from matchgym.workloads.table import Batch, Table
-from matchgym.workloads.trip_columns import DURATIONS, PLACES
-from matchgym.workloads.trip_places import PlaceSurvey, out_of_range
-from matchgym.workloads.trip_table import round_degrees
+from matchgym.workloads.tables import cells, dates, times
+from matchgym.workloads.tables.dates import DAY
+from matchgym.workloads.tables.table import Batch, Table
+from matchgym.workloads.trips.columns import DURATIONS, PLACES
+from matchgym.workloads.trips.plausibility import PlaceSurvey, out_of_range
+from matchgym.workloads.trips.table import round_degrees
 
 RAGGED = "cells do not fit the header"
 NO_START = "no start time"

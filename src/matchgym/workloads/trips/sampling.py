@@ -5,8 +5,8 @@ import numpy as np
 from matchgym.core.arrays import Floats, Ints
 from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
-from matchgym.workloads.dates import DAY
-from matchgym.workloads.trips import Trips
+from matchgym.workloads.tables.dates import DAY
+from matchgym.workloads.trips.loading import Trips
 
 GRID = 300
 

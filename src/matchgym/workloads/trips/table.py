@@ -1,6 +1,5 @@
 """Usable trips in a canonical form, with the report of how they were read."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -8,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from matchgym.core.arrays import Floats, Ints
+from matchgym.core.digests import digest
 
 
 def round_degrees(degrees: Floats) -> Floats:
@@ -79,10 +79,10 @@ class Trips:
     @property
     def fingerprint(self) -> str:
         """A SHA-256 digest of the trips, the same for any file that holds the same ones."""
-        digest = hashlib.sha256()
-        for values in (self.start, self.end, self.pickup, self.dropoff):
-            digest.update(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
-        return digest.hexdigest()
+        columns = self.start, self.end, self.pickup, self.dropoff
+        return digest(
+            *(c.astype(c.dtype.newbyteorder("<"), copy=False).tobytes() for c in columns), length=64
+        )
 
     def places(self) -> Floats:
         """The distinct places of pick-ups and drop-offs, as rows of (longitude, latitude)."""

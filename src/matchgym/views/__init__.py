@@ -1,0 +1,15 @@
+"""What a learner sees, without torch.
+
+Start at `features.py`.
+"""
+
+from typing import TYPE_CHECKING
+
+from matchgym.core.exports import lazy_names
+
+if TYPE_CHECKING:
+    from matchgym.views.features import Features
+    from matchgym.views.wrapper import FeatureObservation
+
+__all__ = ["FeatureObservation", "Features"]
+__getattr__ = lazy_names(__name__)
