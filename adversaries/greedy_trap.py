@@ -37,5 +37,8 @@ class GreedyTrap(Adversary, FixedSource):
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
         return Instance.from_points(rng.permutation(self._servers), self._requests)
 
+    def provenance(self, instance: Instance) -> dict[str, int]:
+        return {"origin": 0}  # One instance, whatever its servers' indices.
+
     def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
         return LowerBound(None, "one fixed instance bounds no policy but those it was built for")

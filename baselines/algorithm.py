@@ -10,6 +10,7 @@ from matchgym.baselines.feed import Feed
 from matchgym.core.arrays import Bools, Floats, Ints, Mask, Observation
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.jit import clock
+from matchgym.core.sets import stand_in
 from matchgym.core.setting import Setting
 
 
@@ -35,13 +36,18 @@ class Algorithm(ABC):
     trusts_predictions = False
     #: Whether it is worth following only once predictions have shown themselves accurate.
     needs_predictions = False
+    #: Whether its choice depends on earlier requests, so that it cannot advise after a round it has not seen.
+    remembers = True
+    #: Whether its choice follows from a matching of its own, whichever servers are really free.
+    keeps_own_matching = False
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode."""
         self.setting = setting
         #: The rounds in which it asks for a prediction.
         self.schedule: Bools = np.zeros(setting.n, np.bool_)
-        self._last_seen = 0
+        self._last_seen, self._advice = 0, -1
+        self._waiting: Floats | None = None
         self.prepare(rng)
         self.restart(np.zeros(setting.n, np.int8))
 
@@ -83,16 +89,47 @@ class Algorithm(ABC):
         """Called once at the start of each stepped round, whether or not a query is allowed."""
         return bool(self.schedule[obs["round"][0] - 1])
 
+    def adopt(self, taken: Mask) -> None:
+        """Go on from these used servers, because other moves were played than it chose."""
+        self.used = taken.copy()
+
     def act(self, obs: Observation) -> int:
-        """Query if it wants to and may; else serve."""
-        now = obs["round"].item()
+        """Query if it wants to and may; else serve. The move is legal even if earlier ones were not followed."""
+        now, row, free = obs["round"].item(), obs["distances"], obs["available"]
         if now != self._last_seen:
-            self._last_seen = now
-            if self.wants_prediction(obs) and obs["action_mask"][-1]:
+            self._catch_up(now, 1 - free)
+            self._waiting, self._asking = row.copy(), self.wants_prediction(obs)
+        if self._waiting is not None:
+            if self._asking and obs["action_mask"][-1]:
                 return self.setting.n
-        return self.serve(
-            obs["distances"], obs["prediction"] if obs["prediction_round"].item() == now else None
-        )
+            before, self._waiting = self.used.copy(), None
+            self._advice = self.serve(
+                row, obs["prediction"] if obs["prediction_round"].item() == now else None
+            )
+            if not free[self._advice]:
+                partners, taken = np.full(len(row), -1), (1 - free).astype(np.int8)
+                self._advice = stand_in(self.setting.server_distances, self._advice, before, taken, partners)
+        elif not (self.remembers and free[self._advice]):  # Asked again, perhaps about another episode.
+            self._last_seen = -1
+            return self.act(obs)
+        return self._advice
+
+    def _catch_up(self, now: int, taken: Mask) -> None:
+        if now > self.setting.n:
+            raise InputError(
+                f"the episode is over, so {self!r} has no move; call reset(setting, rng) for the next"
+            )
+        if self.remembers:
+            if now != self._last_seen + 1:
+                raise InputError(
+                    f"{self!r} cannot advise in round {now}, since it learns from every request in turn; "
+                    "call its reset(setting, rng) when an episode starts, and its act(obs) in every round"
+                )
+            if self._waiting is not None:  # It asked for a query, and the request was served without one.
+                self.serve(self._waiting)
+        if not self.keeps_own_matching and self.used.tobytes() != taken.tobytes():
+            self.adopt(taken.astype(np.int8))
+        self._last_seen = now
 
     @property
     def _built_in(self) -> bool:

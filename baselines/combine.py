@@ -57,6 +57,10 @@ class Combine(Combiner):
         self.ledger[LIMIT] = 2 * (self.unit or 0)
         self._partners = np.full(len(taken), -1)
 
+    def adopt(self, taken: Mask) -> None:
+        super().adopt(taken)
+        self._partners[:] = -1
+
     def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
         between = self.setting.server_distances
         return _follow(between, feed.rows, first, second, self.ledger, self.led, self.used, self._partners)

@@ -32,6 +32,7 @@ class Greedy(Algorithm):
     """Takes the nearest free server. Cost ≤ (2^n − 1)·OPT (Kalyanasundaram and Pruhs, 1993)."""
 
     family = "greedy"
+    remembers = False
 
     def serve_all(self, feed: Feed) -> Ints:
         return _serve(feed.rows, self.used)

@@ -35,6 +35,7 @@ class Harmonic(RandomisedAlgorithm):
     """
 
     family = "harmonic"
+    remembers = False
 
     def prepare(self, rng: np.random.Generator) -> None:
         if not self.setting.geometry.is_line:

@@ -62,6 +62,7 @@ class HSTReassign(_OnTree):
     """
 
     family = "hst-reassign"
+    keeps_own_matching = True
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
@@ -93,6 +94,7 @@ class HSTGreedy(_OnTree):
     """
 
     family = "hst-greedy"
+    remembers = False
 
     def serve_all(self, feed: Feed) -> Ints:
         return _tree_greedy(feed.rows, self._foreign, self.used, self.tree.clusters, self.stream)

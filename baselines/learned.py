@@ -7,6 +7,7 @@ import numpy as np
 from matchgym.baselines.weights import Weights
 from matchgym.core.arrays import Observation
 from matchgym.core.digests import digest
+from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.core.setting import Setting
 from matchgym.views.features import Features, Singles
@@ -52,6 +53,10 @@ class Learned:
 
     def act(self, obs: Observation) -> int:
         """Query, or serve."""
+        if not obs["available"].any():
+            raise InputError(
+                "the episode is over, so learned has no move; call reset(setting, rng) for the next"
+            )
         seen = self._features.observe(obs)
         if obs["action_mask"][-1] and self.urge(seen["context"]) > 0:
             return len(obs["available"])

@@ -35,6 +35,7 @@ class NetCost(Algorithm):
     """
 
     family = "net-cost"
+    keeps_own_matching = True
     _usual_gamma: float | None = None
     #: The offline matching, whose arrays serve one episode after another.
     offline: Matching | None = None

@@ -39,6 +39,10 @@ class Parsimonious(VirtualPredictions):
         super().restart(taken)
         self._partners = np.full(len(taken), -1)
 
+    def adopt(self, taken: Mask) -> None:
+        super().adopt(taken)
+        self._partners[:] = -1
+
     def follow(self, feed: Feed, added: Ints) -> Ints:
         between = self.setting.server_distances
         return _follow(between, feed.rows, added, feed.predictions, self.predicted, self.used, self._partners)

@@ -38,6 +38,7 @@ class Random(RandomisedAlgorithm):
     """Takes a uniformly random free server. It has no guarantee."""
 
     family = "random"
+    remembers = False
 
     def serve_all(self, feed: Feed) -> Ints:
         return _serve(len(feed.rows), self.used, self.stream)

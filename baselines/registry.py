@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from matchgym.baselines.combine import Combine
@@ -40,6 +41,7 @@ def _guarded(*parts: Policy, **options: float) -> Policy:
     return Guarded(*(parts or (Direct(), Greedy())), **options)  # type: ignore[arg-type]
 
 
+MAX_NESTING = 40
 _PAPER, _OURS = "Shin and Vajanopath", "this project"
 BASELINES = {
     "random": Baseline(Random, "any free server", "folklore"),
@@ -72,17 +74,18 @@ def _build(name: str, *arguments: Any, **options: Any) -> Policy:
         raise InputError(f"{name} does not take these arguments ({error}); see docs/baselines.md") from error
 
 
-def _evaluate(node: ast.expr) -> Any:
+def _evaluate(node: ast.expr, text: str) -> Any:
     match node:
         case ast.Name(name):
             return _build(name.replace("_", "-"))
         case ast.Call(ast.Name(name), arguments, keywords):
-            options = {str(keyword.arg): _evaluate(keyword.value) for keyword in keywords}
-            return _build(name.replace("_", "-"), *map(_evaluate, arguments), **options)
+            options = {str(keyword.arg): _evaluate(keyword.value, text) for keyword in keywords}
+            return _build(name.replace("_", "-"), *(_evaluate(part, text) for part in arguments), **options)
         case ast.Constant(float() | int() | None as value):
             return value
     raise InputError(
-        f"cannot read {ast.unparse(node)!r} in a policy; write it like combine(direct, greedy, unit=1)"
+        f"cannot read {text[node.col_offset : node.end_col_offset][:80]!r} in a policy; "
+        "write it like combine(direct, greedy, unit=1)"
     )
 
 
@@ -93,11 +96,13 @@ def make_policy(name: str, **options: Any) -> Policy:
     """
     if not isinstance(name, str) or "(" not in name:
         return _build(name, **options)
+    if max(accumulate((sign == "(") - (sign == ")") for sign in name)) > MAX_NESTING:
+        raise InputError(f"the policy is nested more than {MAX_NESTING} deep; compose fewer parts")
     try:
         tree = ast.parse(re.sub(r"(?<=[a-z])-(?=[a-z])", "_", name.strip()), mode="eval").body
-    except SyntaxError:
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         tree = None
     if options or not isinstance(tree, ast.Call):
         raise InputError(f"cannot read the policy {name!r}; write it like combine(direct, greedy, unit=1)")
-    policy: Policy = _evaluate(tree)
+    policy: Policy = _evaluate(tree, name.strip())
     return policy

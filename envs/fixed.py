@@ -11,7 +11,9 @@ from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS, Geometry, distance_row
 from matchgym.core.optimum import Optimum
 from matchgym.core.oracles import Requests, perturb
+from matchgym.core.policy import globals_seed, is_ours
 from matchgym.core.streams import draw_key, open_stream
+from matchgym.core.user_code import with_seeded_globals
 from matchgym.core.validation import as_points, as_server_set
 from matchgym.envs.source import Episode, Source, Terms
 
@@ -19,16 +21,27 @@ from matchgym.envs.source import Episode, Source, Terms
 class FixedEpisode(Episode):
     """An instance with its oracle. A prediction depends on the seed and the round, not on other queries."""
 
-    def __init__(self, instance: Instance, terms: Terms, key: int, draw: int, history: Floats | None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        terms: Terms,
+        key: int,
+        draw: int,
+        history: Floats | None,
+        source: "FixedSource | None" = None,
+    ) -> None:
         super().__init__(terms, history)
         self.instance = instance
         self.solved = Optimum(instance, terms.optimum)
-        self._key, self._draw = key, draw
+        self._key, self._draw, self._source = key, draw, source
 
     @property
     def is_perfect(self) -> bool:
         """Whether every prediction is S*_t."""
         return not (self.terms.noise or self.terms.oracle or self.instance.predictions)
+
+    def provenance(self) -> dict[str, int]:
+        return {} if self._source is None else self._source.provenance(self.instance)
 
     def geometry(self) -> Geometry:
         return self.instance.geometry()
@@ -46,13 +59,18 @@ class FixedEpisode(Episode):
         return self.instance.requests[round_ - 1] if self.instance.matrix is None else None
 
     def predict(self, round_: int) -> Mask:
-        if self.terms.oracle is not None:
-            seen = Requests(
-                self.solved.distances[:round_].copy(),
-                self.instance.requests[:round_].copy() if self.instance.matrix is None else None,
-                np.random.default_rng(open_stream(self._key, self._draw, round_)),
-            )
-            answer = self.terms.oracle(self.setting(), seen)
+        if (oracle := self.terms.oracle) is not None:
+
+            def consult() -> Any:
+                seen = Requests(
+                    self.solved.distances[:round_].copy(),
+                    self.instance.requests[:round_].copy() if self.instance.matrix is None else None,
+                    np.random.default_rng(open_stream(self._key, self._draw, round_)),
+                )
+                return oracle(self.setting(), seen)
+
+            seed = globals_seed(self._key + round_, self._draw)
+            answer = consult() if is_ours(oracle) else with_seeded_globals(seed, consult)
             return as_server_set(f"the oracle's answer in round {round_}", answer, round_, self.instance.n)
         if self.terms.noise:
             stream = open_stream(self._key, self._draw, round_)
@@ -79,6 +97,10 @@ class FixedSource(Source):
         """The past requests that are comparable with those of `instance`. It must not read its requests."""
         return self.history
 
+    def provenance(self, instance: Instance) -> dict[str, int]:
+        """What tells repeats of this instance from other draws (`benchmark/intervals.py`): its content."""
+        return {"origin": int(instance.fingerprint[:12], 16)}
+
     def keep_history(self, history: Any, metric: str = "euclidean") -> None:
         """Check and keep a `history` argument: an array of points, or a list of instances."""
         if history is None:
@@ -97,4 +119,4 @@ class FixedSource(Source):
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> FixedEpisode:
         key = draw_key(rng)
         instance = self.draw(rng, index)
-        return FixedEpisode(instance, terms, key, draw, self.history_for(instance))
+        return FixedEpisode(instance, terms, key, draw, self.history_for(instance), self)

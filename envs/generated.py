@@ -11,7 +11,14 @@ from matchgym.envs.source import Extent
 from matchgym.workloads import generators
 
 
-class Plane(FixedSource):
+class Generated(FixedSource):
+    """A source whose every draw is a new one."""
+
+    def provenance(self, instance: Instance) -> dict[str, int]:
+        return {}
+
+
+class Plane(Generated):
     """Uniform points in the unit square."""
 
     dimensions = 2
@@ -38,7 +45,7 @@ class City(Plane):
         return generators.city_instance(self.n, rng)
 
 
-class Tree(FixedSource):
+class Tree(Generated):
     """The leaves of a random 2-HST."""
 
     def __init__(self, n: int = 100) -> None:

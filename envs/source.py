@@ -68,6 +68,10 @@ class Episode(ABC):
     def optimum(self) -> Optimum:
         """The optimum of the requests as played. An adversary has it only after the last round."""
 
+    def provenance(self) -> dict[str, int]:
+        """The columns by which repeats of the same data are known: `instance` or `origin`, or none."""
+        return {}
+
     def setting(self) -> Setting:
         """What a policy may know."""
         history = None if self.history is None else self.history.copy()
@@ -92,6 +96,8 @@ class Source(ABC):
 
     n: int
     extent: Extent
+    #: If the source goes round a list of instances by the index, the length of that list.
+    cycle = 0
 
     def accept(self, terms: Terms) -> Terms:
         """The terms to play under: fill in defaults, and refuse what cannot be honoured."""
@@ -105,6 +111,6 @@ class Source(ABC):
             terms: what `accept` returned.
             rng: the environment's generator. Take what the episode needs now, and the same amount
                 under any terms, so that later episodes do not depend on the policy or the rule.
-            index: the seed, plus the number of resets since it was given.
+            index: the seed, plus the episodes that the environment or its batch has begun since.
             draw: which of the oracle's independent noise streams to use.
         """

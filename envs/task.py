@@ -86,6 +86,13 @@ class Task:
         self.n = self.source.n
         self.limits = self.terms.rule.limits(self.n)
 
+    def __str__(self) -> str:
+        terms = vars(self.terms) | {"oracle": getattr(self.terms.oracle, "__name__", self.terms.oracle)}
+        usual, own = vars(Terms(self.terms.rule)), vars(self.source)
+        given = [f"{name} {value}" for name, value in terms.items() if value != usual[name]]
+        given += [f"{name} {own[name]}" for name in ("lies", "dimensions") if own.get(name)]
+        return ", ".join([type(self.source).__name__, f"n = {self.n:,}", str(self.terms.rule), *given])
+
     def begin(self, rng: np.random.Generator, index: int, options: dict[str, Any] | None) -> Episode:
         """Start an episode, with the options of `reset`."""
         for option in options or ():

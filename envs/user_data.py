@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,9 @@ class Taxi(FixedSource):
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
         return self._sampler.draw(rng)
 
+    def provenance(self, instance: Instance) -> dict[str, int]:
+        return {"origin": self._sampler.moment(instance.start_time or 0)}
+
     def history_for(self, instance: Instance) -> Floats | None:
         if self._history is None or instance.start_time is None:
             return None
@@ -102,7 +106,7 @@ class Custom(FixedSource):
                 )
         if n not in (None, first.n):
             raise InputError(f"n is {n!r} but the instances have {first.n} servers; leave n out")
-        self.n = first.n
+        self.n, self.cycle = first.n, len(self.instances)
         if first.matrix is None:
             places = [part for each in self.instances for part in (each.servers, each.requests)]
             self.extent = extent_of(np.concatenate(places), first.metric)
@@ -123,3 +127,10 @@ class Custom(FixedSource):
 
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
         return self.instances[index % len(self.instances)]
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {each.fingerprint: number for number, each in reversed(list(enumerate(self.instances)))}
+
+    def provenance(self, instance: Instance) -> dict[str, int]:
+        return {"instance": self._numbers[instance.fingerprint]}  # Copies count as the first of them.

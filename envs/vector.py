@@ -14,6 +14,7 @@ from matchgym.core.errors import InputError, one_of, whole_number
 from matchgym.core.metrics import METRICS
 from matchgym.core.setting import Setting
 from matchgym.envs.board import Board
+from matchgym.envs.capacity import check_batch
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
 from matchgym.envs.referee import ROUND, rule_on_all, show_requests
@@ -25,6 +26,8 @@ _MODES = {mode.value: mode for mode in AutoresetMode}
 
 class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
     """`num_envs` copies of `MatchingEnv`, which agree with it step for step under the same seeds.
+
+    The exception is a list of more instances than rows, which the rows share out and do not each walk.
 
     It takes the same arguments, and `autoreset_mode`. Steps on coordinates are compiled from end to
     end; matrices, adversaries and imperfect oracles cost a Python call for each episode concerned.
@@ -45,6 +48,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.task = Task(source, **arguments)
+        check_batch(self.task, size)
         self.n = n = self.task.n
         self.render_mode = self.task.render_mode
         self.single_action_space = self.task.action_space()
@@ -54,7 +58,9 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
         self.board = Board(self.task, size)
         self._viewer = Viewer(self.board)
         self._rngs = [seeding.np_random()[0] for _ in range(size)]
-        self._indices = [-1] * size
+        # The rows share out a source's list of instances, unless they hold all of it at once.
+        self._stride = 1 if 0 < self.task.source.cycle <= size else size
+        self._indices = [i - self._stride for i in range(size)]
         self._ended = np.zeros(size, bool)
         # What lets a step do without the episodes' Python objects.
         self._metric: int | None = None
@@ -85,7 +91,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
         return self.board.observe(slice(None)), {}
 
     def _begin(self, i: int, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        self._indices[i] = self._indices[i] + 1 if seed is None else int(seed)
+        self._indices[i] = self._indices[i] + self._stride if seed is None else int(seed)
         if seed is not None:
             self._rngs[i] = seeding.np_random(int(seed))[0]
         episode = self.task.begin(self._rngs[i], self._indices[i], options)

@@ -16,7 +16,6 @@ setting = {"n": int(sys.argv[2]) if len(sys.argv) > 2 else 12, "separation": 10}
 env = make_vec_env("matchgym/Plane-v0", n_envs=32, **setting)
 # Cost is not discounted, so gamma is 1.
 model = MaskablePPO("MultiInputPolicy", env, gamma=1.0, n_steps=64, batch_size=256, n_epochs=4, seed=0)
-env.seed(10**9)  # Train on other instances than those below. The model's seed had set this to 0.
 model.learn(steps)
 
 policies = {"flat MLP": model, "random": "random", "greedy": "greedy"}

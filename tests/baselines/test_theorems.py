@@ -293,3 +293,23 @@ def test_every_baseline_plays_legally_on_nasty_metrics(name):
         if name != "harmonic" or instance.servers.shape[1:] == (1,):
             env = custom(instance, separation=1, oracle=arbitrary_oracle, invalid_action="raise")
             assert sorted(servers_chosen(trace(env, make_policy(name), seed)[0])) == list(range(instance.n))
+
+
+DECLARED = {
+    "greedy": 2**6 - 1,
+    "permutation": 11,
+    "parsimonious": 5 + 6 * 0.5,
+    "direct": 8,
+    "comb-comp": 9 * 8,
+    "comb-greedy": 9 * 8,
+    "guarded": 17 * 8,
+    "guarded(learned, permutation)": 17 * 11,
+    "guarded(slack=1)": 11 * 8,
+}
+
+
+@pytest.mark.parametrize("name", DECLARED)
+def test_each_declared_factor_is_the_proven_one(name):
+    env = make_env("Plane", n=6, separation=3)
+    env.reset(seed=0)
+    assert make_policy(name).guarantee(env.setting, 1.0, 0.5).cost == DECLARED[name]

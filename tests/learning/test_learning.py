@@ -14,6 +14,7 @@ import matchgym
 from matchgym import InputError, Instance, UnsupportedSetting, evaluate
 from matchgym.baselines import Greedy, Learned
 from matchgym.baselines.weights import Weights
+from matchgym.benchmark.holdout import hold_out
 from matchgym.benchmark.running.episodes import make_env
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
 from matchgym.learning import FeatureObservation, ModelPolicy, ScoringPolicy, Trainer, make_vec_env
@@ -238,3 +239,42 @@ def test_stress_runs_a_model_where_its_observations_exist():
     rows = matchgym.stress(models, adversaries="StarBudget", n=20, episodes=1).set_index("policy")
     assert rows["skipped"].to_dict() == {"Plane": True, "Tree": False}
     assert rows.loc["Tree", "ratio"] >= rows.loc["Tree", "lower_bound"]
+
+
+def test_a_batch_shares_out_the_instances():
+    instances = [nasty("plane", np.random.default_rng(seed), 2) for seed in range(40)]
+    for seed in (0, None):
+        env, seen = make_vec_env("Custom", 8, seed=seed, instances=instances), set()
+        obs = env.reset()
+        for step in range(10):
+            seen |= {row.tobytes() for row in obs["servers"]}
+            obs = env.step(np.full(8, step % 2))[0]
+        assert len(seen) == 40
+
+
+@pytest.mark.parametrize(("own", "models"), [(None, 0), (0, 0), (0, None), (10**9, 0)])
+def test_a_model_never_starts_on_the_benchmarks_episodes(own, models):
+    env, first = make_vec_env("Line", 2, seed=own, n=4), []
+    model = MaskablePPO("MultiInputPolicy", env, **TINY | {"seed": models})
+    model.learn(1, callback=lambda *_: bool(first.extend(env.batches[0]._indices)))
+    assert min(first) > VALIDATION_SEEDS
+
+
+@pytest.mark.parametrize("name", ["Taxi", "Custom"])
+def test_train_reports_on_data_that_it_held_out(name, tmp_path):
+    arguments = arguments_for(name, tmp_path)
+    (_, training), (_, test), _ = hold_out((name, arguments), 0.2)
+    if name == "Taxi":
+        assert training["trips"].start.max() < test["trips"].start.min()
+        assert len(training["trips"]) + len(test["trips"]) == 900
+    else:
+        assert (training["instances"], test["instances"]) == (
+            arguments["instances"][:2],
+            arguments["instances"][2:],
+        )
+    trained = matchgym.train(name, tmp_path / "run", warm_steps=1, steps=0, n_envs=2, episodes=3, **arguments)
+    assert "held out" in trained.tested_on
+    assert (
+        trained.runs.query("policy == 'greedy'")["cost"].tolist()
+        == evaluate(name, "greedy", 3, **test)["cost"].tolist()
+    )

@@ -1,17 +1,23 @@
 """Paired episodes of several policies on one environment."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from matchgym.benchmark.policies import Policies, default_policies, resolve_policies
+from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.chunks import Chunk, run_chunk
 from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark.running.folder import PARTS
 from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.resuming import save_chunks
 from matchgym.benchmark.running.settings import with_files_read
 from matchgym.benchmark.running.workers import check_workers, gather_chunks
 from matchgym.core.errors import whole_number
+from matchgym.core.policy import Policy
 from matchgym.envs.catalogue import env_id
 
 MAX_EPISODES = 10_000_000
@@ -30,10 +36,24 @@ def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
 
 
 def all_episodes(env: str, arguments: dict[str, Any], episodes: int, seed: int) -> Chunk:
-    """The whole work as one chunk. If it plays a user's instances more than once, it says which is which."""
-    whole = Chunk(env_id(env), arguments, *first_episodes(episodes, seed))
-    own = len(arguments.get("instances") or ())
-    return replace(whole, cycle=own) if 1 < own < episodes else whole
+    """The whole work as one chunk."""
+    return Chunk(env_id(env), arguments, *first_episodes(episodes, seed))
+
+
+def _shares(whole: Chunk) -> list[Chunk]:
+    return split(whole, min(100, -(-len(whole.episodes) // 16)))
+
+
+def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
+    position = {name: i for i, name in enumerate(policies)}
+    return runs.sort_values("policy", key=lambda names: names.map(position), kind="stable", ignore_index=True)
+
+
+def evaluate_saving(folder: Path, whole: Chunk, policies: Mapping[str, Policy], jobs: int) -> pd.DataFrame:
+    """`evaluate` in a folder that the caller owns, where finished chunks are kept until all are done."""
+    chunks = {folder / PARTS / f"{number:07d}.parquet": chunk for number, chunk in enumerate(_shares(whole))}
+    save_chunks(folder, chunks, policies, jobs, None, True, copies=False)
+    return _by_policy(parquet.read(list(chunks)), policies)
 
 
 def evaluate(
@@ -62,8 +82,8 @@ def evaluate(
 
     Returns:
         A row for each policy and episode: `policy`, `episode`, `seed`, `cost`, `optimal_cost`, `ratio`,
-        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy. If a
-        user's instances repeat, also each row's `instance`.
+        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy. Where
+        data can repeat, also the row's `instance` or `origin`; where queries have a price, `priced_ratio`.
     """
     check_workers(jobs)
     whole = replace(all_episodes(env, with_files_read(env, arguments), episodes, seed), compiled=compiled)
@@ -76,6 +96,5 @@ def evaluate(
         if jobs == 1:
             runs = run_chunk(whole, resolved, advance)
         else:
-            runs = gather_chunks(split(whole, min(100, -(-episodes // 16))), resolved, advance, jobs)
-    position = {name: i for i, name in enumerate(resolved)}
-    return runs.sort_values("policy", key=lambda names: names.map(position), kind="stable", ignore_index=True)
+            runs = gather_chunks(_shares(whole), resolved, advance, jobs)
+    return _by_policy(runs, resolved)

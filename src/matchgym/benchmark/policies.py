@@ -1,70 +1,24 @@
 """Turning whatever a user names as a policy into one."""
 
-import importlib
-import importlib.util
-import re
-import sys
+import inspect
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import cloudpickle
 import numpy as np
 
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.registry import BASELINES, make_policy
-from matchgym.core.digests import digest
+from matchgym.benchmark.running.user_files import load_object as load_object
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import FunctionPolicy, Policy, name_of
 from matchgym.core.setting import Setting
+from matchgym.core.text import encodable
+from matchgym.core.user_code import blamed, with_seeded_globals
 
 #: One policy, or several as a list or a dict by label.
 Policies: TypeAlias = Iterable[Any] | Mapping[str, Any] | Any
-
-
-def _import_file(path: Path) -> Any:
-    if not path.is_file():
-        raise InputError(f"there is no file {path}; check the path")
-    name, folder = f"_matchgym_user_{digest(str(path.absolute()))}", path.parent.absolute()
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None
-    assert spec.loader is not None
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    before = set(sys.modules)
-    sys.path.insert(0, str(folder))  # It may import its neighbours, now or later.
-    try:
-        spec.loader.exec_module(module)
-    finally:
-        sys.path.remove(str(folder))
-        sys.path.append(str(folder))
-        # Forget the neighbours, so that another policy gets its own of the same name, and workers get copies.
-        for loaded in set(sys.modules) - before:
-            top = folder / loaded.partition(".")[0]
-            file = Path(getattr(sys.modules[loaded], "__file__", None) or "")
-            if file == top.with_suffix(".py") or file.is_relative_to(top):
-                del sys.modules[loaded]
-    cloudpickle.register_pickle_by_value(module)
-    return module
-
-
-def load_object(reference: str) -> Any:
-    """The object that `module:object` or `file.py:object` names. This runs the module's code."""
-    home, _, name = reference.rpartition(":")
-    if not home or re.search(r"[\\/]|\.py$", name):  # That colon was a drive's.
-        raise InputError(f"{reference} does not say which object to take; write {reference}:NAME")
-    if "" not in sys.path:
-        sys.path.append("")
-    try:
-        module = _import_file(Path(home)) if home.endswith(".py") else importlib.import_module(home)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"cannot import {home} ({type(error).__name__}: {error}); check its name and code"
-        ) from error
-    if not hasattr(module, name):
-        raise InputError(f"{home} has no object {name!r}; check the name after the colon")
-    return getattr(module, name)
 
 
 def _from_text(text: str) -> tuple[str, Any]:
@@ -84,16 +38,26 @@ def _from_text(text: str) -> tuple[str, Any]:
     return text, make_policy(text)
 
 
+def built(kind: type) -> Any:
+    """An instance of a user's class, which must need no arguments."""
+    try:
+        with suppress(ValueError):  # A class without a signature.
+            inspect.signature(kind).bind()
+        if inspect.isabstract(kind):
+            raise TypeError("it is abstract")
+    except TypeError as error:
+        raise InputError(f"cannot build {kind.__name__} ({error}); give an instance of it") from error
+    with blamed(lambda: f"{kind.__name__} was built"):
+        return with_seeded_globals(0, kind)
+
+
 def as_policy(given: Any) -> tuple[str, Policy]:
     """A label and a policy for a name, a reference, a saved model, a policy, a class or a function."""
     label = None
     if isinstance(given, str | Path):
         label, given = _from_text(str(given))
     if isinstance(given, type):
-        try:
-            given = given()
-        except TypeError as error:
-            raise InputError(f"cannot build {given.__name__} ({error}); give an instance of it") from error
+        given = built(given)
     if any(kind.__module__.startswith("stable_baselines3.") for kind in type(given).__mro__):
         from matchgym.learning import ModelPolicy
 
@@ -105,13 +69,13 @@ def as_policy(given: Any) -> tuple[str, Policy]:
                 "and act(obs), a function of obs, or a Stable-Baselines3 model"
             )
         given = FunctionPolicy(given)
-    return label or name_of(given), given
+    return encodable(label or name_of(given)), given
 
 
 def resolve_policies(policies: Policies) -> dict[str, Policy]:
     """Policies by label. Labels that would repeat are numbered."""
     if isinstance(policies, Mapping):
-        resolved = {str(label): as_policy(given)[1] for label, given in policies.items()}
+        resolved = {encodable(label): as_policy(given)[1] for label, given in policies.items()}
     else:
         resolved = {}
         for given in (

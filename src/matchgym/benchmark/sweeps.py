@@ -1,10 +1,10 @@
 """Users' own grids of settings."""
 
-import copy
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +12,22 @@ import pandas as pd
 
 from matchgym.benchmark.evaluation import all_episodes, split
 from matchgym.benchmark.policies import Policies, resolve_policies
-from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark.running.chunks import Chunk
+from matchgym.benchmark.running.episodes import make_env, playing
 from matchgym.benchmark.running.folder import load_results, run_resumably
 from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.resuming import copy_of
 from matchgym.benchmark.running.settings import label, with_files_read
 from matchgym.benchmark.running.workers import check_workers, gather_chunks
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
-from matchgym.core.policy import policy_rng
+from matchgym.core.policy import Policy, globals_seed, policy_rng
+from matchgym.core.user_code import with_seeded_globals
 
-MAX_VARIANTS = 100_000
+MAX_VARIANTS, MAX_CHUNKS = 100_000, 1_000_000
 # A chunk is the most that an interruption loses. Its size must not depend on the workers.
-_RUNS_A_CHUNK, _EPISODES_A_CHUNK = 2_000, 25
+_RUNS_A_CHUNK, _EPISODES_A_CHUNK, _VARIANTS_A_CHUNK = 2_000, 25, 50
+_MOST_PROBES = 50
 
 
 def _axes(grid: Mapping[str, Iterable[Any]], arguments: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -39,6 +43,29 @@ def _axes(grid: Mapping[str, Iterable[Any]], arguments: Mapping[str, Any]) -> di
     if math.prod(map(len, axes.values())) > MAX_VARIANTS:
         raise InputError(f"the grid has more than {MAX_VARIANTS:,} points; split it into several sweeps")
     return axes
+
+
+def _probe(whole: Chunk, axes: Mapping[str, list[Any]], policies: Mapping[str, Policy]) -> None:
+    """Find mistakes before the folder is claimed: try each axis's values, or of very many an even spread."""
+    for name, values in axes.items():
+        for value in [*values[:-1][:: len(values) // _MOST_PROBES + 1], values[-1]]:
+            probe = make_env(whole.env, **whole.arguments, **{**whole.variants[0], name: value})
+            probe.reset(seed=whole.seed)
+            for called, policy in policies.items():
+                with playing(probe, called, whole.seed):
+                    trial = partial(copy_of(policy).reset, probe.setting, policy_rng(whole.seed))
+                    with_seeded_globals(globals_seed(whole.seed), trial)
+
+
+def _chunks(whole: Chunk, policies: int) -> list[Chunk]:
+    runs_a_variant = whole.draws * policies
+    width = max(_RUNS_A_CHUNK // runs_a_variant, _VARIANTS_A_CHUNK)
+    length = min(max(_RUNS_A_CHUNK // (len(whole.variants) * runs_a_variant), 1), _EPISODES_A_CHUNK)
+    parts = [slice(start, start + width) for start in range(0, len(whole.variants), width)]
+    blocks = [replace(whole, variants=whole.variants[part], labels=whole.labels[part]) for part in parts]
+    if len(blocks) * len(whole.episodes) > length * MAX_CHUNKS:
+        raise InputError(f"the sweep has over {MAX_CHUNKS:,} chunks of work; split it into several")
+    return [chunk for row in zip(*(split(block, length) for block in blocks), strict=True) for chunk in row]
 
 
 def sweep(
@@ -64,7 +91,7 @@ def sweep(
         draws: how often each episode is played, with fresh noise for the oracle and the policy.
         out: a folder in which finished chunks are saved. Calling again with it resumes; a folder that
             holds other settings is refused.
-        jobs: the number of joblib processes, or −1 for one a core.
+        jobs: the number of processes, or −1 for one a core.
         cluster: the address of a Dask scheduler, instead of `jobs`.
         command: a note for `settings.json` on how the sweep was started.
 
@@ -77,22 +104,21 @@ def sweep(
         resolve_policies(policies),
         with_files_read(env, arguments),
     )
-    variants = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    # Files are read once, here: a chunk gets the data, and keeps the name for its column.
+    data = {
+        name: [with_files_read(env, {name: value})[name] for value in values] for name, values in axes.items()
+    }
+    variants, labels = (
+        [dict(zip(axes, point, strict=True)) for point in itertools.product(*values)]
+        for values in (data.values(), [list(map(label, values)) for values in axes.values()])
+    )
     draws = whole_number("draws", draws, 1, 100_000)
-    whole = replace(all_episodes(env, arguments, episodes, seed), variants=variants, draws=draws)
-    for name, values in axes.items():  # Find mistakes before the folder is claimed.
-        for value in values:
-            probe = make_env(env, **arguments, **{**variants[0], name: value})
-            probe.reset(seed=seed)
-            for policy in resolved.values():
-                copy.deepcopy(policy).reset(probe.setting, policy_rng(seed))
-    runs_an_episode = len(variants) * draws * len(resolved)
-    chunks = split(whole, min(max(_RUNS_A_CHUNK // runs_an_episode, 1), _EPISODES_A_CHUNK))
+    whole = replace(
+        all_episodes(env, arguments, episodes, seed), variants=variants, draws=draws, labels=labels
+    )
+    _probe(whole, data, resolved)
+    chunks = _chunks(whole, len(resolved))
     if out is not None:
-        data = {
-            name: [with_files_read(env, {name: value})[name] for value in values]
-            for name, values in axes.items()
-        }
         settings: dict[str, Any] = {
             "env": whole.env,
             "arguments": arguments,

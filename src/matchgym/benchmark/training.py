@@ -1,5 +1,6 @@
 """`matchgym.train`: a training run with its learning curve and its closing benchmark."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,19 +11,20 @@ import pandas as pd
 
 from matchgym.baselines.learned import Learned
 from matchgym.benchmark.evaluation import evaluate, first_episodes
+from matchgym.benchmark.holdout import hold_out
 from matchgym.benchmark.reports import charts
 from matchgym.benchmark.reports.html_page import Report, write_tables
 from matchgym.benchmark.reports.tables import summary_cells, write_csv
 from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.folder import EPISODES, claim_folder
+from matchgym.benchmark.running.folder import EPISODES, owned
 from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.settings import with_files_read
 from matchgym.benchmark.summary import summarize
-from matchgym.core.errors import InputError
+from matchgym.core.errors import InputError, non_negative
 from matchgym.core.files import PathLike
 from matchgym.envs.catalogue import env_id, short_name
 from matchgym.learning import require_extra
-from matchgym.learning.recipe import VALIDATION_SEEDS, Recipe, TrainingTask
+from matchgym.learning.recipe import HOLDOUT, VALIDATION_SEEDS, Recipe, TrainingTask
 
 if TYPE_CHECKING:
     from matchgym.learning.trainer import Trainer
@@ -32,12 +34,16 @@ _CHECKPOINTS = 12
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """A finished run: the policy, the validation curve, and the closing benchmark with its summary."""
+    """A finished run: the policy, the validation curve, and the closing benchmark with its summary.
+
+    `tested_on` says in words which episodes the curve and the benchmark are of.
+    """
 
     policy: Learned
     curve: pd.DataFrame
     runs: pd.DataFrame
     summary: pd.DataFrame
+    tested_on: str = ""
 
 
 def _label(task: TrainingTask) -> str:
@@ -50,10 +56,8 @@ def _run(
 ) -> None:
     def checkpoint() -> None:
         policy, each = Learned(trainer.weights(command)), -(-episodes // len(tasks))
-        means = [
-            evaluate(env, policy, each, VALIDATION_SEEDS, **given)["ratio"].mean() for env, given in tasks
-        ]
-        trainer.record(float(np.mean(means)))
+        played = [evaluate(env, policy, each, VALIDATION_SEEDS, **given) for env, given in tasks]
+        trainer.record(float(np.mean([runs.get("priced_ratio", runs["ratio"]).mean() for runs in played])))
         if trainer.steps_done == trainer.warm_steps > 0:
             policy.weights.save(folder / "warm_start.npz", overwrite=True)
         trainer.save()
@@ -74,6 +78,20 @@ def _run(
     trainer.weights(command).save(folder / "policy.npz", overwrite=True)
 
 
+def _closing_benchmark(policy: Learned, tasks: list[TrainingTask], episodes: int) -> pd.DataFrame:
+    rivals = {"trained": policy, "greedy": "greedy", "parsimonious": "parsimonious"}
+    labels = [_label(task) for task in tasks]
+    tables = [
+        evaluate(name, rivals, episodes, 0, **own).assign(
+            task=label if labels.count(label) == 1 else f"{label} #{i}"
+        )
+        for i, (label, (name, own)) in enumerate(zip(labels, tasks, strict=True))
+    ]
+    runs = pd.concat(tables, ignore_index=True)
+    runs.attrs["grid"] = ["task"]
+    return runs
+
+
 def _write_report(folder: Path, trained: Trained) -> None:
     curve, cells = trained.curve, summary_cells(trained.summary)
     write_csv(folder / "curve.csv", curve, overwrite=True)
@@ -88,7 +106,8 @@ def _write_report(folder: Path, trained: Trained) -> None:
     charts.legend_below(figure)
     report = Report("A training run")
     report.figure(figure, "The deterministic policy on validation seeds, averaged over the tasks.")
-    report.heading("The closing benchmark, on seeds that training never used")
+    report.heading("The closing benchmark")
+    report.paragraph(f"On {trained.tested_on}.")
     report.table(cells)
     report.write(folder)
 
@@ -105,6 +124,7 @@ def train(
     episodes: int = 200,
     progress: bool = False,
     command: str = "",
+    holdout: float = HOLDOUT,
     **arguments: Any,
 ) -> Trained:
     """Train the scoring network, then benchmark it against `greedy` and `parsimonious`.
@@ -115,10 +135,14 @@ def train(
         warm_steps, steps, n_envs, learning_rate, seed: see `Recipe`.
         episodes: for each task in the closing benchmark, and in all for each point of the curve.
         command: a note, kept in the weights, on how the run was started.
+        holdout: the share of trips (the latest) or instances (the last) that is kept for the curve and the
+            closing benchmark. Where that leaves too few to play, half is.
         arguments: for the environment, or for all of them.
     """
     recipe = Recipe(warm_steps, steps, n_envs, learning_rate, seed)
     first_episodes(episodes, 0)
+    if non_negative("holdout", holdout) >= 1:
+        raise InputError(f"holdout is {holdout}; give a share below 1")
     require_extra()
     from matchgym.learning.trainer import Trainer, training_env
 
@@ -126,31 +150,28 @@ def train(
     tasks = [(name, with_files_read(name, own | arguments)) for name, own in given]
     if not tasks:
         raise InputError("there is no task to train on; give an environment")
-    batched, folder = training_env(tasks, recipe.n_envs), Path(out)
+    training, tests, words = (
+        list(part) for part in zip(*(hold_out(task, holdout) for task in tasks), strict=True)
+    )
+    batched, folder = training_env(training, recipe.n_envs), Path(out)
     if steps == 0 and not batched.has_hindsight:
         raise InputError("an adversary has no hindsight for a warm start; give steps above 0")
-    claim_folder(
-        folder, "train", {"tasks": tasks, **asdict(recipe), "episodes": episodes, "grid": ["task"]}, command
-    )
-    trainer = Trainer(batched, recipe, folder)
-    try:
-        _run(trainer, tasks, folder, episodes, command, progress)
-    finally:
-        trainer.close()
-    policy = Learned(folder / "policy.npz")
-    rivals = {"trained": policy, "greedy": "greedy", "parsimonious": "parsimonious"}
-    labels = [_label(task) for task in tasks]
-    runs = pd.concat(
-        [
-            evaluate(name, rivals, episodes, 0, **own).assign(
-                task=label if labels.count(label) == 1 else f"{label} #{i}"
-            )
-            for i, (label, (name, own)) in enumerate(zip(labels, tasks, strict=True))
-        ],
-        ignore_index=True,
-    )
-    runs.attrs["grid"] = ["task"]
-    parquet.write(folder / EPISODES, runs)
-    trained = Trained(policy, pd.DataFrame(trainer.curve), runs, summarize(runs))
-    _write_report(folder, trained)
+    settings = {"tasks": tasks, **asdict(recipe), "episodes": episodes, "grid": ["task"]}
+    with owned(
+        folder,
+        "train",
+        settings | ({} if all(map(operator.is_, training, tasks)) else {"holdout": holdout}),
+        command,
+    ):
+        trainer = Trainer(batched, recipe, folder)
+        try:
+            _run(trainer, tests, folder, episodes, command, progress)
+        finally:
+            trainer.close()
+        policy = Learned(folder / "policy.npz")
+        runs = _closing_benchmark(policy, tests, episodes)
+        parquet.write(folder / EPISODES, runs)
+        tested_on = "; ".join(dict.fromkeys(words))
+        trained = Trained(policy, pd.DataFrame(trainer.curve), runs, summarize(runs), tested_on)
+        _write_report(folder, trained)
     return trained

@@ -1,9 +1,9 @@
 """`matchgym bench`."""
 
 from matchgym.cli import options
-from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
+from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.files import check_out_folder
+from matchgym.core.errors import one_of
 
 
 @takes_scenario
@@ -16,17 +16,20 @@ def bench(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    reference: options.Reference = None,
 ) -> None:
-    """Rank policies on one environment, over paired episodes."""
-    if out is not None:
-        check_out_folder(out, overwrite=overwrite)
-    from matchgym.benchmark.evaluation import evaluate, first_episodes
+    """Rank policies on one environment, over paired episodes. With --out, the same command resumes."""
+    from matchgym.benchmark.evaluation import all_episodes, evaluate, evaluate_saving, first_episodes
     from matchgym.benchmark.policies import default_policies, resolve_policies
-    from matchgym.benchmark.reports.tables import summary_cells
     from matchgym.benchmark.running.episodes import make_env
+    from matchgym.benchmark.running.folder import check_folder, owned
     from matchgym.benchmark.running.settings import describe
+    from matchgym.benchmark.running.workers import check_workers
     from matchgym.benchmark.summary import summarize
 
+    check_workers(jobs)
+    if out is not None:
+        check_folder(out, overwrite=overwrite)
     with quiet_stdout():
         env, arguments = scenario.build()
         own = len(arguments.get("instances", ()))
@@ -47,6 +50,8 @@ def bench(
             for reason in reasons:
                 note(f"Left out: {reason}.")
         policies = resolve_policies(policy)
+        if reference is not None:
+            one_of("reference", reference, policies)
         settings = {
             "env": env,
             "arguments": {"optimum": probe.task.terms.optimum} | arguments,
@@ -54,18 +59,19 @@ def bench(
             "episodes": episodes,
             "seed": seed,
         }
-        settings = describe(settings) if out else {}  # Before the policies have any state.
-        runs = evaluate(env, policies, episodes, seed, jobs=jobs, progress=True, **arguments)
-    summary = summarize(runs)
-    played = f"{episodes:,} paired episode{'s' * (episodes > 1)}"
-    title = f"{scenario.heading(probe)}: cost / OPT over {played} from seed {seed}"
-    print_rows(title, summary, summary_cells(summary), as_json)
-    if scenario.query_cost:
-        note("The query cost is taken from the reward; it is no part of the cost or the ratio.")
-    if summary["invalid_actions"].any():
-        note('Each invalid action was served with the farthest free server; see obs["action_mask"].')
-    if out is not None:
-        from matchgym.benchmark.reports.bench import save_bench
+        played = f"{episodes:,} paired episode{'s' * (episodes > 1)}"
+        title = f"{scenario.heading(probe)}: cost / OPT over {played} from seed {seed}"
+        if out is None:
+            runs = evaluate(env, policies, episodes, seed, jobs=jobs, progress=True, **arguments)
+            summary = summarize(runs, reference=reference)
+        else:
+            from matchgym.benchmark.reports.bench import save_bench
 
-        save_bench(out, title, runs, summary, settings, command_line())
+            settings = describe(settings)  # Before the policies have any state.
+            with owned(out, "bench", settings, command_line(), overwrite) as folder:
+                runs = evaluate_saving(folder, all_episodes(env, arguments, episodes, seed), policies, jobs)
+                summary = summarize(runs, reference=reference)
+                save_bench(folder, title, runs, summary, settings, command_line())
+    print_summary(title, summary, as_json)
+    if out is not None:
         note(f"Wrote {out / 'report.html'}, with the episodes and tables beside it.")

@@ -25,5 +25,6 @@ def list_all(as_json: options.Json = False) -> None:
         print_rows("", rows, rows, as_json)
         return
     print_table("Environments, for --env", environments[["name", "kind", "about"]])
-    print_table("\nPolicies, for --policy", policies.drop(columns="kind"))
+    print()
+    print_table("Policies, for --policy", policies.drop(columns="kind"))
     print('\nPolicies compose: --policy "combine(parsimonious(robust), greedy, unit=1)"')

@@ -47,7 +47,9 @@ def _top(
 
 def _resume_hint() -> str:
     command, has_folder = sys.argv[1:2], any(argument.startswith("--out") for argument in sys.argv)
-    resumable = command in (["paper"], ["train"]) or (command == ["sweep"] and has_folder)
+    resumable = command in (["paper"], ["train"]) or (
+        command != ["render"] and command != ["data"] and has_folder
+    )
     return "; what was finished is saved, and the same command resumes" * resumable
 
 
@@ -75,7 +77,8 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (OSError, WorkerLost) as error:
-        _fail(f"{error}{_resume_hint()}", 1)
+        named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
+        _fail(f"{named or error}{_resume_hint()}", 1)
     except (typer.Abort, KeyboardInterrupt):
         status = 130
     if status == 130:

@@ -70,7 +70,7 @@ Cooldown = Annotated[
 ]
 QueryCost = Annotated[
     float | None,
-    Option("--query-cost", help="Taken from the reward for each query.", rich_help_panel=_QUERIES),
+    Option("--query-cost", help="The price of a query; the ranking includes it.", rich_help_panel=_QUERIES),
 ]
 Noise = Annotated[
     float | None, Option("--noise", help="The noisy oracle's radius; 0 is perfect.", rich_help_panel=_QUERIES)
@@ -103,4 +103,8 @@ Jobs = Annotated[int, Option("--jobs", help="Processes; -1 is one for each core.
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="A folder for the results and a report.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
+Reference = Annotated[
+    str | None,
+    Option("--reference", metavar="LABEL", help="Show differences to this policy, and not to the best one."),
+]
 Json = Annotated[bool, Option("--json", help="Print the rows as one JSON list, and nothing else.")]

@@ -1,14 +1,22 @@
 """Printing: results on standard output, everything else on standard error."""
 
+import atexit
 import contextlib
+import ctypes
+import os
 import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import typer
+
+from matchgym.core.errors import InputError
+from matchgym.core.text import printable
+from matchgym.core.user_code import is_blamed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +27,7 @@ _PROSE, _GAP = 30, 2
 
 def note(text: str) -> None:
     """Tell the user something that is not a result."""
-    typer.echo(text, err=True)
+    typer.echo(printable(text), err=True)
 
 
 def command_line() -> str:
@@ -27,9 +35,44 @@ def command_line() -> str:
     return shlex.join(["matchgym", *sys.argv[1:]])
 
 
-def quiet_stdout() -> contextlib.AbstractContextManager[object]:
-    """Send what users' policies print to standard error, so that it cannot spoil the results."""
-    return contextlib.redirect_stdout(sys.stderr)
+def _flush() -> None:
+    for stream in (sys.stdout, sys.__stdout__):
+        if stream is not None and not stream.closed:
+            stream.flush()
+    if os.name != "nt":
+        ctypes.CDLL(None).fflush(None)
+
+
+def _silence_stdout() -> None:
+    with contextlib.suppress(OSError):
+        _flush()
+        os.dup2(2, 1)
+
+
+@contextlib.contextmanager
+def quiet_stdout() -> Iterator[None]:
+    """Run users' code: what it prints goes to standard error, and so does the traceback of what it raises.
+
+    That holds for compiled code and for workers too, which write to the file descriptor.
+    """
+    kept = os.dup(1)
+    _silence_stdout()
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except BaseException as error:
+        if isinstance(error, InputError):
+            if error.__cause__ and is_blamed(error.__cause__):
+                traceback.print_exception(error.__cause__)
+        elif is_blamed(error):
+            traceback.print_exception(error)
+            raise typer.Exit(130 if isinstance(error, KeyboardInterrupt) else 1) from error
+        raise
+    finally:
+        _flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+        atexit.register(_silence_stdout)  # It runs before any farewell that the user's code has registered.
 
 
 def _least_width(name: str, column: "pd.Series[str]") -> int:
@@ -61,6 +104,7 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
     from matchgym.benchmark.reports.tables import is_numeric
 
     console = Console(highlight=False)
+    title, cells = printable(title), cells.map(printable).rename(columns=printable)
     room = console.width if console.is_terminal else 160
     least = {str(name): _least_width(str(name), cells[name]) for name in cells}
     console.width = room
@@ -83,7 +127,7 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
 def print_notes(notes: Iterable[str]) -> None:
     """Print sentences under a table, wrapped at spaces on a terminal."""
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
-    print("", *(textwrap.fill(text, width, subsequent_indent="  ") for text in notes), sep="\n")
+    print("", *(textwrap.fill(printable(text), width, subsequent_indent="  ") for text in notes), sep="\n")
 
 
 def print_rows(title: str, rows: "pd.DataFrame", cells: "pd.DataFrame", as_json: bool) -> None:
@@ -94,3 +138,12 @@ def print_rows(title: str, rows: "pd.DataFrame", cells: "pd.DataFrame", as_json:
         typer.echo(to_json(rows))
     else:
         print_table(title, cells)
+
+
+def print_summary(title: str, summary: "pd.DataFrame", as_json: bool) -> None:
+    """Print what `summarize` returned, and on standard error how to read it."""
+    from matchgym.benchmark.reports.tables import summary_cells, summary_notes
+
+    print_rows(title, summary, summary_cells(summary), as_json)
+    for text in summary_notes(summary):
+        note(text)

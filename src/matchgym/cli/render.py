@@ -1,5 +1,6 @@
 """`matchgym render`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,8 @@ from matchgym.cli import options
 from matchgym.cli.output import note, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
 from matchgym.core.errors import InputError
-from matchgym.core.files import check_out_folder
+from matchgym.core.files import atomic_path, check_out_folder
+from matchgym.core.text import printable
 
 _KINDS = (".png", ".gif")
 
@@ -62,14 +64,18 @@ def render(
         env = make_env(name, **arguments)
         heading = f"{scenario.heading(env)}, seed {seed}"
         comparison = Comparison(env, policies, seed, heading, until)
-    for target in targets:
-        if target.suffix.lower() == ".png":
-            comparison.save_png(target, overwrite=overwrite)
-        else:
-            with progress_bar("frames", len(comparison.rounds)) as advance:
-                comparison.save_gif(target, overwrite=overwrite, advance=advance)
-    typer.echo(f"{heading}: the whole episode")
+    with ExitStack() as all_or_none:
+        for target in targets:
+            scratch = all_or_none.enter_context(atomic_path(target, overwrite=overwrite))
+            if target.suffix.lower() == ".png":
+                comparison.save_png(scratch)
+            else:
+                with progress_bar("frames", len(comparison.rounds)) as advance:
+                    comparison.save_gif(scratch, advance=advance)
+    typer.echo(f"{printable(heading)}: the whole episode")
     for label, figures in comparison.figures.items():
         cost, least, ratio = map(amount, (figures.cost, figures.optimal_cost, figures.ratio))
-        typer.echo(f"{label}: cost {cost}, optimum {least}, ratio {ratio}, queries {figures.queries}")
+        typer.echo(
+            f"{printable(label)}: cost {cost}, optimum {least}, ratio {ratio}, queries {figures.queries}"
+        )
     note(f"Wrote {' and '.join(map(str, targets))}.")

@@ -43,7 +43,7 @@ class Scenario:
 
     def build(self, varied: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
         """The id and the arguments, with files read. `varied` names the arguments that a grid supplies."""
-        from matchgym.benchmark.policies import load_object
+        from matchgym.benchmark.policies import built, load_object
         from matchgym.envs.user_data import as_instances
 
         identifier = self._identifier()
@@ -55,7 +55,7 @@ class Scenario:
         arguments = {key: getattr(self, key) for key in plain if getattr(self, key) is not None}
         if self.oracle and (":" in self.oracle or self.oracle.endswith(".py")):
             oracle = load_object(self.oracle)
-            arguments["oracle"] = oracle() if isinstance(oracle, type) else oracle
+            arguments["oracle"] = built(oracle) if isinstance(oracle, type) else oracle
         reading = self.columns, self.date_order, self.encoding
         if self.trips:
             arguments["trips"] = trip_options.read_trips(self.trips, self.date, *reading)

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from matchgym.cli import options
-from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
+from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.errors import InputError
+from matchgym.core.errors import InputError, one_of
 from matchgym.envs.catalogue import short_name
 
 Grid = Annotated[
@@ -63,19 +63,23 @@ def sweep(
     cluster: options.Cluster = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    reference: options.Reference = None,
 ) -> None:
     """Benchmark policies over a grid of settings. With --out, the same command resumes."""
     from matchgym.benchmark import sweeps
-    from matchgym.benchmark.reports.tables import summary_cells
+    from matchgym.benchmark.policies import resolve_policies
     from matchgym.benchmark.summary import summarize
 
     axes = _parse_grid(grid)
     with quiet_stdout():
         env, arguments = scenario.build(varied=axes)
         episodes = (len(arguments.get("instances", ())) or 100) if episodes is None else episodes
+        policies = resolve_policies(policy or ["greedy", "permutation", "parsimonious"])
+        if reference is not None:
+            one_of("reference", reference, policies)
         runs = sweeps.sweep(
             env,
-            policy or ["greedy", "permutation", "parsimonious"],
+            policies,
             axes,
             episodes,
             seed,
@@ -87,13 +91,13 @@ def sweep(
             command=command_line(),
             **arguments,
         )
-    summary = summarize(runs)
+    summary = summarize(runs, reference=reference)
     fixed = "".join(
         f", {name} {value}" for name, value in arguments.items() if isinstance(value, str | int | float)
     )
     played = f"{episodes:,} paired episodes from seed {seed}"
     title = f"{short_name(env)}{fixed}, over {' and '.join(axes)}: cost / OPT over {played}"
-    print_rows(title, summary, summary_cells(summary), as_json)
+    print_summary(title, summary, as_json)
     if out is not None:
         from matchgym.benchmark.reports.bench import save_sweep_report
 

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from matchgym.cli import options
-from matchgym.cli.output import command_line, note, print_rows, quiet_stdout
+from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
 from matchgym.core.errors import InputError
 from matchgym.envs.catalogue import ADVERSARIES, short_name
 from matchgym.learning import require_extra
-from matchgym.learning.recipe import GENERAL_MIX, Recipe
+from matchgym.learning.recipe import GENERAL_MIX, HOLDOUT, Recipe
 
 
 @takes_scenario
@@ -31,11 +31,11 @@ def train(
     episodes: Annotated[int, Option(help="Episodes of the closing benchmark.")] = 200,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
     as_json: options.Json = False,
+    holdout: Annotated[float, Option(help="The share of trips or instances kept for the results.")] = HOLDOUT,
 ) -> None:
     """Train a policy with MaskablePPO, then benchmark it. The same command resumes."""
     require_extra()
     from matchgym.benchmark import training
-    from matchgym.benchmark.reports.tables import summary_cells
 
     env: Any
     if mix:
@@ -45,10 +45,6 @@ def train(
     else:
         with quiet_stdout():
             env, arguments = scenario.build()
-        if "trips" in arguments or "instances" in arguments:
-            note(
-                "The closing benchmark draws on the training data; test on other data with `matchgym bench`."
-            )
         if short_name(env) in ADVERSARIES:
             note("An adversary that reacts to the policy has no hindsight: against one, only PPO runs.")
     with quiet_stdout():
@@ -61,10 +57,13 @@ def train(
             learning_rate=learning_rate,
             seed=seed,
             episodes=episodes,
+            holdout=holdout,
             progress=True,
             command=command_line(),
             **arguments,
         )
-    title = f"Cost / OPT over {episodes:,} paired episodes on unseen seeds"
-    print_rows(title, trained.summary, summary_cells(trained.summary), as_json)
+    title = f"Cost / OPT over {episodes:,} paired episodes, on {trained.tested_on}"
+    print_summary(title, trained.summary, as_json)
+    if as_json:
+        note(f"{title}.")
     note(f"Wrote {out / 'report.html'}. To use the policy: matchgym bench --policy {out / 'policy.npz'}")

@@ -15,6 +15,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 #: The start of the name of a file that is still being written.
 PARTIAL = ".partial-"
+#: The empty file by which a run holds its folder.
+LOCK = ".lock"
 #: The deepest that lists and objects may be nested in a JSON file.
 MAX_NESTING = 100
 
@@ -49,6 +51,10 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
         scratch.replace(target)
+    except OSError as error:
+        if error.errno and (error.filename is None or PARTIAL in Path(str(error.filename)).name):
+            error.filename = str(target)
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -56,7 +62,7 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def write_json(path: PathLike, content: object, *, overwrite: bool = False, indent: int | None = 2) -> None:
@@ -65,9 +71,11 @@ def write_json(path: PathLike, content: object, *, overwrite: bool = False, inde
 
 
 def contents(folder: Path) -> list[Path]:
-    """What a folder holds, without unfinished files and a file manager's litter."""
+    """What a folder holds, without unfinished files, its lock and a file manager's litter."""
     entries = sorted(folder.iterdir()) if folder.is_dir() else []
-    return [e for e in entries if not (e.name.startswith(PARTIAL) or _LITTER.fullmatch(e.name))]
+    return [
+        e for e in entries if not (e.name.startswith(PARTIAL) or e.name == LOCK or _LITTER.fullmatch(e.name))
+    ]
 
 
 def check_out_folder(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from matchgym.core import files, validation
 from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.digests import digest
 from matchgym.core.errors import InputError, one_of, whole_number
 from matchgym.core.metrics import METRICS, Geometry
 from matchgym.core.rules import QueryRule
@@ -85,6 +87,12 @@ class Instance:
         """The number of servers, and of requests."""
         return len(self.servers)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the metric and the places, without what was recorded."""
+        arrays = (self.servers, self.requests, self.matrix)
+        return digest(self.metric, *(array.tobytes() for array in arrays if array is not None))
+
     def geometry(self) -> Geometry:
         """The servers alone, in arrays that share nothing with the instance."""
         if self.matrix is None:
@@ -139,7 +147,11 @@ class Instance:
     @classmethod
     def load(cls, path: files.PathLike) -> Self:
         """Read a file that `save` wrote, checking it as the constructors do."""
-        content = files.read_versioned(path, FORMAT, VERSION)
+        return cls.from_json(files.read_versioned(path, FORMAT, VERSION), path)
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any], path: object = "the instance") -> Self:
+        """From what `to_json` gave. `path` names it in errors."""
         try:
             places = content["servers"], content["requests"]
             if content["metric"] == "matrix":

@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled: cached on disk, and without fast-math."""
 
+import threading
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -19,10 +20,10 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
-class _CompileTimer(event.Listener):  # type: ignore[misc]
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self.depth = 0
+class _CompileTimer(threading.local, event.Listener):  # type: ignore[misc]
+    """The time that the current thread has spent compiling, or waiting for another one to."""
+
+    seconds, depth = 0.0, 0
 
     def on_start(self, _: object) -> None:
         if self.depth == 0:

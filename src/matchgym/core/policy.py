@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from matchgym.core.arrays import Observation
+from matchgym.core.digests import digest
 from matchgym.core.setting import Setting
 
 _POLICY_STREAM = 1
@@ -37,9 +38,19 @@ class FunctionPolicy:
         return self.function(obs)
 
 
+def is_ours(thing: object) -> bool:
+    """Whether a function, or an object's class, is this package's own."""
+    return str(getattr(thing, "__module__", "")).startswith("matchgym.")
+
+
 def name_of(policy: object) -> str:
     """A policy's label: its `name` if it has one, else that of its class."""
     return str(getattr(policy, "name", type(policy).__name__))
+
+
+def globals_seed(seed: int, draw: int = 0) -> int:
+    """What the global generators are set to while a policy plays the episode with this seed."""
+    return int(digest(f"{seed} {draw}"), 16) >> 1
 
 
 def policy_rng(seed: int, draw: int = 0) -> np.random.Generator:

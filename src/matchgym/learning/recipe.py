@@ -12,6 +12,9 @@ TrainingTask: TypeAlias = tuple[str, dict[str, Any]]
 TRAINING_SEEDS = 2**50
 VALIDATION_SEEDS = 2**49
 
+#: The share of a user's trips or instances that is kept out of training.
+HOLDOUT = 0.2
+
 #: The generated tasks behind the shipped weights.
 GENERAL_MIX: tuple[TrainingTask, ...] = (
     ("Line", {}),

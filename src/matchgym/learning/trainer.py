@@ -60,7 +60,6 @@ class Trainer:
         self.model: Any = self._resumed() if self._path.exists() else self._new()
         self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
         self.model.set_random_seed((recipe.seed + self.steps_done) % 2**32)
-        # After the line above, which would start the environments from the benchmark's own seeds.
         env.seed(TRAINING_SEEDS + (recipe.seed << 28) + self.steps_done)
         self._warm_start: WarmStart | None = None
 

@@ -1,6 +1,7 @@
 """The batched environment as a Stable-Baselines3 `VecEnv`."""
 
 import time
+import traceback
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,15 +9,27 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from matchgym.core.arrays import Bools, Observation
 from matchgym.core.errors import InputError
 from matchgym.envs.board import Figures
+from matchgym.envs.capacity import check_batch
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.vector import MatchingVectorEnv
+from matchgym.learning.recipe import TRAINING_SEEDS
 from matchgym.views.features import Features
 from matchgym.views.wrapper import feature_space
+
+#: A benchmark that starts from seed 0 stays below this one.
+_BENCHMARK_SEEDS = 10**7
+
+
+def _called_by_a_model(method: str) -> bool:
+    """Stable-Baselines3 seeds and resets an environment by the same calls as a program that means seed 0."""
+    frames = (frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == method)
+    return any(isinstance(frame.f_locals.get("self"), BaseAlgorithm) for frame in frames)
 
 
 def make_batch(env: str, size: int, **arguments: Any) -> MatchingVectorEnv:
@@ -42,7 +55,7 @@ class BatchedVecEnv(VecEnv):
         first: Any = batches[0].single_observation_space
         self._keys = [key for key in first if key not in ("request", "servers")]
         self._cuts = np.cumsum([batch.num_envs for batch in batches])
-        self._started = time.time()
+        self._started, self._own_seed = time.time(), 0
         super().__init__(len(self.seats), space or first, batches[0].single_action_space)
 
     def _joined(self, parts: Sequence[Observation]) -> Observation:
@@ -52,8 +65,20 @@ class BatchedVecEnv(VecEnv):
             else {key: np.concatenate([p[key] for p in parts]) for key in self._keys}
         )
 
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Have environment i start from `seed + i`. A model's own seed is moved far from the benchmark's."""
+        if not _called_by_a_model("set_random_seed"):
+            self._own_seed = seed or 0
+        elif seed is not None:
+            seed = TRAINING_SEEDS + (seed << 28) + self._own_seed
+        return super().seed(seed)
+
     def reset(self) -> Any:
-        """Start every episode, with the seeds and options that were set."""
+        """Start every episode, with the seeds and options that were set; for learning, not the benchmark's."""
+        if _called_by_a_model("_setup_learn"):
+            self._seeds = [
+                s if s is None or s >= _BENCHMARK_SEEDS else s + TRAINING_SEEDS for s in self._seeds
+            ]
         if any(options != self._options[0] for options in self._options):
             raise InputError("a batch is reset with one set of options; pass one dict to set_options")
         parts = [
@@ -130,6 +155,8 @@ class FeatureVecEnv(BatchedVecEnv):
     """The same, with the observations of `FeatureObservation`."""
 
     def __init__(self, batches: Sequence[MatchingVectorEnv]) -> None:
+        for batch in batches:
+            check_batch(batch.task, batch.num_envs, tables=1)
         self._space = feature_space(batches[0].n)
         super().__init__(batches, self._space)
         self.features: dict[int, Features] = {}
@@ -163,7 +190,8 @@ def make_vec_env(
 
     Args:
         id: an id, or a short name such as "Plane".
-        seed: environment i starts from `seed + i`.
+        seed: environment i starts from `seed + i`. When a model seeds it or starts to learn, the seeds move
+            to those kept for training, so that no model trains on a benchmark's episodes.
         features: observe as `FeatureObservation` does.
         kwargs: for the environment.
     """

@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import matchgym
 from matchgym import Instance
 from matchgym.benchmark.paper.experiments import Design, noise_radii, run_paper
-from matchgym.benchmark.paper.findings import verdict
+from matchgym.benchmark.paper.findings import check_findings, verdict
 from matchgym.benchmark.paper.report import report_paper
 
 from helpers import write_trips
@@ -71,3 +72,30 @@ def test_a_verdict_needs_every_claim(second, expected):
 
 def test_radii_run_from_the_least_to_the_median_non_zero_distance():
     assert noise_radii(Instance.from_points([0, 1], [0, 7]), 3).tolist() == [1, 3.5, 6]
+
+
+def _made_up(sign):
+    """Results in which every finding holds, or with sign −1 its opposite."""
+    rng, rows = np.random.default_rng(0), []
+    for episode, k, step in itertools.product(range(6), (1, 5, 10), (0, 1)):
+        ours, combined = 0.01 * k + step / k, 0.8 + 0.001 * k + 0.1 * step
+        gaps = {
+            "parsimonious": ours,
+            "greedy": 0.5,
+            "permutation": 0.5,
+            "comb-comp": combined,
+            "comb-greedy": combined,
+        }
+        base = {"env": "Plane", "episode": episode, "separation": k, "step": step}
+        rows += [
+            base | {"policy": p, "ratio": 1.5 + sign * (gap - 0.5) + rng.normal(0, 1e-4)}
+            for p, gap in gaps.items()
+        ]
+    noise = pd.DataFrame(rows)
+    return noise[noise["step"] == 0], noise
+
+
+@pytest.mark.parametrize(("sign", "expected"), [(1, "borne out"), (-1, "contradicted")])
+def test_each_finding_points_the_way_that_the_paper_states_it(sign, expected):
+    verdicts = check_findings(*_made_up(sign)).query("env == 'Plane'")
+    assert verdicts["verdict"].tolist() == [expected] * 8

@@ -1,8 +1,8 @@
 """The paper's findings (its Section 5.2), each put to a test on the results of a run.
 
 A finding is one or more claims that a paired difference of ratios is positive. The instances are the
-sample. It is borne out if every 95% interval lies above 0, contradicted if one lies below, and
-otherwise left open.
+sample, as `intervals.py` counts them. It is borne out if every 95% interval lies above 0, contradicted
+if one lies below, and otherwise left open.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -11,19 +11,32 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from matchgym.benchmark.intervals import PROVENANCE, Sample, mean_interval
 from matchgym.benchmark.paper.experiments import FALLBACKS, OURS, POLICIES
 from matchgym.benchmark.reports.tables import with_interval
-from matchgym.benchmark.summary import mean_interval
 
 BORNE_OUT, CONTRADICTED, OPEN = "borne out", "contradicted", "not settled"
+
+#: The paper gives no figures for "near-optimal" and "in many cases": we take this ratio, and this share.
+NEAR_OPTIMAL, OFTEN = 1.05, 0.25
 
 #: What each difference is, and its value on each instance.
 Claims: TypeAlias = dict[str, Any]
 
 
+def _keys(rows: pd.DataFrame) -> list[str]:
+    return ["episode", *(name for name in PROVENANCE if name in rows and rows[name].notna().all())]
+
+
+def _interval(values: Any) -> tuple[float, float, float]:
+    if not isinstance(values, pd.Series) or values.index.nlevels == 1:
+        return mean_interval(values)
+    return Sample.of(values.index.to_frame().rename(columns={"episode": "seed"}), values).interval()
+
+
 def _by_instance(rows: pd.DataFrame, policy: str) -> pd.DataFrame:
     """A policy's ratio, with a row for each instance and a column for each k."""
-    return rows[rows["policy"] == policy].pivot(index="episode", columns="separation", values="ratio")
+    return rows[rows["policy"] == policy].pivot(index=_keys(rows), columns="separation", values="ratio")
 
 
 def _damage(noise: pd.DataFrame, policy: str) -> pd.DataFrame:
@@ -32,13 +45,40 @@ def _damage(noise: pd.DataFrame, policy: str) -> pd.DataFrame:
     return _by_instance(largest, policy) - _by_instance(least, policy)
 
 
+def _trend(perfect: pd.DataFrame, policy: str) -> Any:
+    """How far the line that fits the ratio rises from the least k to the largest."""
+    ratios = _by_instance(perfect, policy)
+    k = ratios.columns.to_numpy(float)
+    return ratios @ ((k - k.mean()) / ((k - k.mean()) ** 2).sum() * (k[-1] - k[0]))
+
+
 def _grows_with_k(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
+    span = f"from k = {perfect['separation'].min():g} to {perfect['separation'].max():g}"
+    return {f"the trend of {policy} {span}": _trend(perfect, policy) for policy in (OURS, *FALLBACKS)}
+
+
+def _ours_degrades_faster(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
+    return {
+        f"the trend of {OURS} in k less that of {policy}": _trend(perfect, OURS) - _trend(perfect, policy)
+        for policy in FALLBACKS
+    }
+
+
+def _near_optimal(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
+    least = _by_instance(noise[noise["step"] == noise["step"].min()], OURS)[1]
+    return {f"{NEAR_OPTIMAL} − {OURS} at k = 1 and the least radius": NEAR_OPTIMAL - least}
+
+
+def _combinations_often_lose(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
     claims = {}
-    for policy in (OURS, *FALLBACKS):
-        ratios = _by_instance(perfect, policy)
-        k = ratios.columns.to_numpy(float)
-        slopes = ratios.to_numpy() @ (k - k.mean()) / ((k - k.mean()) ** 2).sum()
-        claims[f"the trend of {policy} from k = {k[0]:g} to {k[-1]:g}"] = slopes * (k[-1] - k[0])
+    for experiment, rows, cells in (
+        ("perfect", perfect, ["separation"]),
+        ("noisy", noise, ["separation", "step"]),
+    ):
+        ratios = rows.pivot(index=[*_keys(rows), *cells], columns="policy", values="ratio")
+        lost = pd.concat([ratios[policy] > ratios[fallback] for policy, fallback in FALLBACKS.items()])
+        what = f"the share of settings with {experiment} predictions in which they lose, less {OFTEN:g},"
+        claims[what] = lost.groupby(_keys(rows)).mean() - OFTEN
     return claims
 
 
@@ -84,16 +124,19 @@ class Finding(NamedTuple):
 
 FINDINGS = (
     Finding("The ratio grows with k", _grows_with_k),
+    Finding("parsimonious degrades with k faster than the combinations", _ours_degrades_faster),
     Finding("parsimonious is best with perfect predictions", _ours_is_best),
     Finding("comb-greedy loses to greedy", _comb_greedy_loses, ("Plane", "Taxi")),
     Finding("Small k suffers most from noise", _small_k_suffers),
+    Finding("At k = 1 it is near-optimal under very low noise", _near_optimal),
     Finding("The combinations resist noise", _combinations_resist),
+    Finding("The combinations often lose to their fallback", _combinations_often_lose),
 )
 
 
 def verdict(claims: Mapping[str, Any]) -> dict[str, Any]:
     """Whether all these differences are positive, with the figures of the one that is least clearly so."""
-    intervals = {what: mean_interval(values) for what, values in claims.items()}
+    intervals = {what: _interval(values) for what, values in claims.items()}
     # An infinite ratio, or a single instance, leaves no interval to judge by.
     lows = {what: low if np.isfinite(low) else 0.0 for what, (_, low, _) in intervals.items()}
     against = {what: high for what, (_, _, high) in intervals.items() if high < 0}

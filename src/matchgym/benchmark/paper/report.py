@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from matchgym.benchmark.intervals import Sample
 from matchgym.benchmark.paper.experiments import FULL, POLICIES
 from matchgym.benchmark.paper.findings import check_findings
 from matchgym.benchmark.reports import charts
@@ -14,21 +15,22 @@ from matchgym.benchmark.reports.html_page import Report, write_tables
 from matchgym.benchmark.reports.tables import with_interval, write_csv
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.folder import episodes_file, read_settings
-from matchgym.benchmark.summary import mean_interval
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.workloads.trips.download import PAPER_DAY
 
 _SHOWN_SEPARATIONS = (1, 5, 10, 20)
-_PERFECT = "SELECT env, policy, episode, separation, ratio FROM results WHERE experiment = 'perfect'"
+_PERFECT = (
+    "SELECT env, policy, episode, seed, separation, ratio{origin} FROM results WHERE experiment = 'perfect'"
+)
 _NOISE = """
-SELECT env, policy, episode, separation, noise, avg(ratio) AS ratio,
+SELECT env, policy, episode, separation, noise, avg(ratio) AS ratio{origin},
        dense_rank() OVER (PARTITION BY env, episode ORDER BY noise) - 1 AS step
-FROM results WHERE experiment = 'noise' GROUP BY env, policy, episode, separation, noise
+FROM results WHERE experiment = 'noise' GROUP BY env, policy, episode, separation, noise{origin}
 ORDER BY env, policy, episode, separation, noise
 """
 _NOISE_BY_DRAW = f"""
-SELECT env, policy, separation, step, avg(ratio) AS ratio
+SELECT env, policy, separation, step, draw AS seed, avg(ratio) AS ratio
 FROM (FROM results WHERE experiment = 'noise' AND separation IN {_SHOWN_SEPARATIONS})
 JOIN (SELECT DISTINCT env, episode, noise, step FROM ({_NOISE})) USING (env, episode, noise)
 GROUP BY env, policy, separation, step, draw ORDER BY env, policy, separation, step, draw
@@ -37,7 +39,7 @@ GROUP BY env, policy, separation, step, draw ORDER BY env, policy, separation, s
 
 def _means(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """The mean ratio for each value of the keys, with its interval."""
-    records = [(*values, *mean_interval(own["ratio"])) for values, own in rows.groupby(keys)]
+    records = [(*values, *Sample.of(own, own["ratio"]).interval()) for values, own in rows.groupby(keys)]
     return pd.DataFrame(records, columns=[*keys, "ratio", "ratio_low", "ratio_high"])
 
 
@@ -111,8 +113,10 @@ def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
     folder, stored = Path(out), read_settings(out)
     if stored["kind"] != "paper":
         raise InputError(f"{folder} holds a {stored['kind']} run; give a folder that `matchgym paper` wrote")
+    origin = ", origin" * ("origin" in parquet.query(episodes_file(folder), "FROM results LIMIT 0"))
     perfect, noise, by_draw = (
-        parquet.query(episodes_file(folder), sql) for sql in (_PERFECT, _NOISE, _NOISE_BY_DRAW)
+        parquet.query(episodes_file(folder), sql.format(origin=origin))
+        for sql in (_PERFECT, _NOISE, _NOISE_BY_DRAW)
     )
     perfect_means = _means(perfect, ["env", "policy", "separation"])
     noise_means = _means(by_draw, ["env", "policy", "separation", "step"])

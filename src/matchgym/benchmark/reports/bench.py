@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 
 from matchgym.benchmark.reports import charts
 from matchgym.benchmark.reports.html_page import Report, write_tables
-from matchgym.benchmark.reports.tables import summary_cells, write_csv
+from matchgym.benchmark.reports.tables import summary_cells, summary_notes, write_csv
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.folder import EPISODES, write_settings
 
 _METHOD = (
-    "Every policy played the same episodes. The ratio is the mean of cost / OPT, with Student's 95% "
-    "interval over episodes; “above the best” is the mean paired difference to the best policy."
+    "Every policy played the same episodes. The ratio is the mean of cost / OPT, with its 95% interval; repeats "
+    "of one instance, or of one moment of a file of trips, count as one. Differences are paired, and the "
+    "intervals of those to the best policy hold for all pairs together."
 )
 _MOST_PANELS = 12
 
@@ -31,6 +32,8 @@ def _write_report(
         charts.save_figure(folder / "ratios.png", figure, overwrite=True)
         report.figure(figure, caption)
     report.table(cells)
+    for note in summary_notes(summary):
+        report.paragraph(note)
     report.write(folder)
 
 
@@ -42,8 +45,7 @@ def save_bench(
     settings: Mapping[str, Any],
     command: str,
 ) -> None:
-    """Write the episodes, the settings, the tables and the report. The caller has checked the folder."""
-    (folder / EPISODES).unlink(missing_ok=True)  # Never leave old episodes beside new settings.
+    """Write the episodes, the settings, the tables and the report. The caller owns the folder."""
     write_settings(folder, "bench", settings, command)
     parquet.write(folder / EPISODES, runs)
     write_csv(folder / "episodes.csv", runs, overwrite=True)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from matchgym.core import palette
 from matchgym.core.files import PathLike, atomic_path
+from matchgym.core.text import printable
 
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", ":", "-.")
@@ -30,7 +31,7 @@ def series_style(number: int) -> dict[str, Any]:
 
 def plain(text: object) -> str:
     """A user's text, such that Matplotlib neither reads it as a formula nor hides it from a legend."""
-    shown = str(text).replace("$", r"\$")
+    shown = printable(text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
@@ -72,6 +73,9 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
 def ranking_figure(summary: pd.DataFrame) -> Figure:
     """Each policy's mean ratio with its interval."""
     figure, ((axes,),) = panels(1, 1, 7.0, 0.3 * len(summary) + 0.5)
+    priced = "priced_ratio" in summary
+    if priced:
+        summary = summary.assign(ratio=summary["priced_ratio"], ratio_high=summary["priced_ratio_high"])
     finite = np.isfinite(summary["ratio"].to_numpy())
     shown, places = summary[finite], np.arange(len(summary))
     reach = (shown["ratio_high"] - shown["ratio"]).fillna(0)
@@ -86,7 +90,9 @@ def ranking_figure(summary: pd.DataFrame) -> Figure:
     axes.set_ylim(len(summary) - 0.5, -0.5)
     if len(shown) and shown["ratio"].max() > 20 * shown["ratio"].min():
         axes.set_xscale("log")
-    axes.set_xlabel("mean cost / OPT, with its 95% interval")
+    axes.set_xlabel(
+        f"mean {'(cost + price of the queries)' if priced else 'cost'} / OPT, with its 95% interval"
+    )
     return figure
 
 

@@ -1,8 +1,8 @@
 """Self-contained HTML reports, and the tables that go with them."""
 
 import base64
+import html
 import json
-from html import escape
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +12,7 @@ from matchgym.benchmark.reports.charts import to_png
 from matchgym.benchmark.reports.tables import is_numeric, to_latex, write_csv
 from matchgym.benchmark.running.folder import read_settings
 from matchgym.core.files import write_text
+from matchgym.core.text import printable
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 84rem; margin: 2rem auto; padding: 0 1rem }
@@ -22,6 +23,11 @@ th { border-bottom: 2px solid #555 }
 figure { margin: 1rem 0 } img { max-width: 100% } figcaption { color: #555 }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 13px }
 """
+
+
+def escape(text: object) -> str:
+    """Any text as HTML."""
+    return html.escape(printable(text))
 
 
 class Report:
@@ -61,7 +67,7 @@ class Report:
 
     def write(self, folder: Path) -> None:
         """Write `report.html`, closing with the folder's settings and versions."""
-        settings = escape(json.dumps(read_settings(folder), indent=2, ensure_ascii=False))
+        settings = html.escape(json.dumps(read_settings(folder), indent=2, ensure_ascii=False))
         closing = f"<details><summary>Settings and versions</summary><pre>{settings}</pre></details>"
         head = f'<meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
         body = "\n".join([*self._parts, closing])

@@ -12,6 +12,7 @@ from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
 from matchgym.core.policy import Policy
 from matchgym.core.setting import Setting
+from matchgym.core.text import printable
 from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedSource
@@ -55,7 +56,7 @@ def _film(
 ) -> tuple[Figures, _Track, _Track]:
     """Play the episode. Return its figures, the policy's track and that of the optimum of its requests."""
     filmed, n = _Filmed(policy, env, rounds), env.n
-    figures = play(env, filmed, seed).figures
+    figures = play(env, filmed, seed, label=label).figures
     optimum, nobody = env.episode.optimum(), np.zeros(n, np.bool_)
     paid = [0.0, *np.cumsum(optimum.distances[np.arange(n - 1), optimum.matching[:-1]]), optimum.cost]
     # The last prediction is nearly every server, and would only hide the finished matching.
@@ -72,7 +73,7 @@ def _film(
         )
         for t, scene in scenes.items()
     }
-    return figures, _Track(label, own), _Track("optimum", best)
+    return figures, _Track(printable(label), own), _Track("optimum", best)
 
 
 class Comparison:
@@ -106,7 +107,7 @@ class Comparison:
         last = env.n + 1 if until is None else whole_number("round", until, 1, env.n)
         self.rounds: list[int] = np.linspace(1, last, min(last, MAX_FRAMES)).round().astype(int).tolist()
         self.figures: dict[str, Figures] = {}
-        self._heading, self._finished = heading, until is None
+        self._heading, self._finished = printable(heading), until is None
         self._fps = min(env.metadata["render_fps"], max(2, last / 6))  # A short episode plays more slowly.
         self._tracks: list[_Track] = []
         shared = isinstance(env.task.source, FixedSource)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from matchgym.core.files import PathLike, write_text
+from matchgym.core.text import printable
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
@@ -41,7 +42,15 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
     cells = pd.DataFrame({key: [_grid_value(value) for value in summary[key]] for key in keys})
     cells["policy"] = list(summary["policy"])
     cells["ratio (95%)"] = list(map(with_interval, summary["ratio"], summary["ratio_high"]))
-    cells["above the best"] = list(map(with_interval, summary["difference"], summary["difference_high"]))
+    difference = "priced_difference" if "priced_ratio" in summary else "difference"
+    if "priced_ratio" in summary:
+        cells["with price"] = list(map(with_interval, summary["priced_ratio"], summary["priced_ratio_high"]))
+    gaps = list(map(with_interval, summary[difference], summary[f"{difference}_high"]))
+    if "reference" in summary:
+        cells[f"above {summary['reference'].iloc[0]}"] = gaps
+    else:
+        cells["above the best"] = gaps
+    cells["first"] = ["*" if tied else "" for tied in summary.get("tied", [False] * len(summary))]
     cells["worst"] = list(map(number, summary["ratio_max"]))
     cells["queries"] = [number(value, 1) for value in summary["queries"]]
     for title, name in (("η", "prediction_error"), ("invalid actions", "invalid_actions")):
@@ -50,6 +59,17 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
     if summary["infinite_ratios"].any():
         cells["infinite ratios"] = list(map(str, summary["infinite_ratios"]))
     return cells
+
+
+def summary_notes(summary: pd.DataFrame) -> list[str]:
+    """What a reader of `summary_cells` has to know."""
+    notes = ["* marks the best and all that are tied with it, at 95% for all pairs together."]
+    if "priced_ratio" in summary:
+        notes.append("Ranks and differences go by the ratio with price: (cost + price of the queries) / OPT.")
+    if summary["invalid_actions"].any():
+        notes.append('Each invalid action was served with the farthest free server; see obs["action_mask"].')
+    doubts = summary[summary["note"] != ""].drop_duplicates("policy") if "note" in summary else summary[:0]
+    return notes + [f"{row.policy}: {row.note}." for row in doubts.itertuples()]
 
 
 def _grid_value(value: Any) -> str:
@@ -86,7 +106,9 @@ def to_latex(cells: pd.DataFrame) -> str:
     """Text cells as a LaTeX `tabular`, which needs the booktabs package."""
 
     def line(row: Any) -> str:
-        escaped = ("".join(_LATEX.get(sign, sign) for sign in " ".join(str(cell).split())) for cell in row)
+        escaped = (
+            "".join(_LATEX.get(sign, sign) for sign in printable(" ".join(str(cell).split()))) for cell in row
+        )
         return " & ".join(escaped) + r" \\"
 
     alignment = "".join("r" if is_numeric(cells[name]) else "l" for name in cells)
@@ -97,4 +119,4 @@ def to_latex(cells: pd.DataFrame) -> str:
 
 def is_numeric(column: "pd.Series[str]") -> bool:
     """Whether a column of text cells holds figures, and so is aligned to the right."""
-    return all(re.fullmatch(r"[-\d.,e+±∞– ]*|none", str(cell)) for cell in column)
+    return all(re.fullmatch(r"[-\d.,e+±∞–? ]*|none", str(cell)) for cell in column)

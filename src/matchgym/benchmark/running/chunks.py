@@ -11,9 +11,9 @@ import pandas as pd
 from gymnasium.envs.registration import EnvSpec
 
 from matchgym.baselines.algorithm import is_compiled
-from matchgym.benchmark.running.episodes import Outcome, WholeEpisodes, make_env, play
+from matchgym.benchmark.running.episodes import WholeEpisodes, make_env, play, playing
 from matchgym.benchmark.running.settings import label
-from matchgym.core.errors import InputError, UnsupportedSetting
+from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
 from matchgym.envs.board import Figures
@@ -36,7 +36,8 @@ class Chunk:
         draws: how often each episode is played, with fresh noise for the oracle and the policy.
         tags: further columns, with one value for the whole chunk.
         compiled: False steps the built-in baselines too.
-        cycle: if set, the seeds go round this many instances, and a column `instance` tells them apart.
+        cycle: if set, the seeds go round this many instances. By default the source says which repeat.
+        labels: each variant's values for the columns, where those are not its arguments themselves.
     """
 
     env: str
@@ -48,6 +49,7 @@ class Chunk:
     tags: Mapping[str, Any] = field(default_factory=dict)
     compiled: bool = True
     cycle: int = 0
+    labels: Sequence[Mapping[str, Any]] = ()
     #: The id's registration, which a worker lacks if the id is the user's own.
     spec: EnvSpec = field(init=False, repr=False)
 
@@ -93,7 +95,7 @@ def run_chunk(
         groups.setdefault(variant.without(shared_by), []).append(variant)
     rules = {member.number: member.rule_in(group[0].env) for group in groups.values() for member in group}
     fast = {name: policy for name, policy in policies.items() if chunk.compiled and is_compiled(policy)}
-    rows = []
+    rows, facts = [], []
     for episode in chunk.episodes:
         seed = chunk.seed + episode
         shared: dict[object, WholeEpisodes] = {}
@@ -103,26 +105,17 @@ def run_chunk(
                 for variant in group:
                     for name, policy in policies.items():
                         if whole is not None and name in fast:
-                            figures, seconds = whole.play(fast[name], rules[variant.number])
+                            with playing(env := group[0].env, name, seed, draw):
+                                figures, seconds = whole.play(fast[name], rules[variant.number])
                         else:
-                            figures, seconds = _step(variant.env, name, policy, seed, draw)
+                            figures, seconds = play(env := variant.env, policy, seed, draw, name)
                         rows.append((name, episode, seed, *figures, seconds, variant.number, draw))
+                    facts += [env.episode.provenance()] * len(policies)
                 advance(len(group))
-    return _table(chunk, rows)
-
-
-def _step(env: MatchingEnv, name: str, policy: Policy, seed: int, draw: int) -> Outcome:
-    try:
-        return play(env, policy, seed, draw)
-    except UnsupportedSetting:
-        raise
-    except InputError as error:
-        raise InputError(f"{name}, on seed {seed}: {error}") from error
-    except Exception as error:  # The user's own code: its traceback is what they need.
-        error.add_note(
-            f"While {name} played seed {seed}; an observation has {', '.join(env.board.observe(0))}."
-        )
-        raise
+    prices = {
+        member.number: group[0].env.task.terms.query_cost for group in groups.values() for member in group
+    }
+    return _table(chunk, rows, facts, prices)
 
 
 def _whole_episodes(
@@ -141,13 +134,25 @@ def _whole_episodes(
     return shared[instance]
 
 
-def _table(chunk: Chunk, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+def with_price(table: pd.DataFrame, price: Any) -> pd.DataFrame:
+    """The episodes with `priced_ratio`, which counts each query's price as cost, if there is a price."""
+    if not np.any(price):
+        return table
+    paid = table["cost"] + table["queries"] * price
+    return table.assign(priced_ratio=list(map(competitive_ratio, paid, table["optimal_cost"])))
+
+
+def _table(
+    chunk: Chunk, rows: list[tuple[Any, ...]], facts: list[dict[str, int]], prices: Mapping[int, float]
+) -> pd.DataFrame:
     table = pd.DataFrame.from_records(rows, columns=[*COLUMNS, "variant", "draw"])
-    numbers = table.pop("variant").to_numpy()
+    numbers = table.pop("variant")
     if chunk.draws == 1:
         del table["draw"]
+    table = with_price(table.join(pd.DataFrame(facts)) if any(facts) else table, numbers.map(prices))
     if chunk.cycle:
         table["instance"] = table["seed"] % chunk.cycle
     for name in chunk.variants[0]:
-        table[name] = pd.Series([label(variant[name]) for variant in chunk.variants]).to_numpy()[numbers]
+        values = pd.Series([label(variant[name]) for variant in chunk.labels or chunk.variants])
+        table[name] = values.to_numpy()[numbers]
     return table.assign(**chunk.tags) if chunk.tags else table

@@ -1,20 +1,23 @@
 """Playing one episode: step by step for any policy, or all at once for the built-in baselines."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines.algorithm import Algorithm, is_compiled
 from matchgym.baselines.feed import Feed, SharedRuns
 from matchgym.core.arrays import Bools, Ints
 from matchgym.core.assignment import total
-from matchgym.core.errors import InputError
+from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.jit import clock
-from matchgym.core.policy import Policy, policy_rng
+from matchgym.core.policy import Policy, globals_seed, name_of, policy_rng
 from matchgym.core.rules import QueryRule, granted
 from matchgym.core.setting import Setting
+from matchgym.core.user_code import blamed, with_seeded_globals
 from matchgym.envs.board import Figures
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.env import MatchingEnv
@@ -38,8 +41,7 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0) -> Outcome:
-    """Step a policy through the episode with this seed."""
+def _step_through(env: MatchingEnv, policy: Policy, seed: int, draw: int) -> Outcome:
     obs, info = env.reset(seed=seed, options={"draw": draw})
     setting, rng = env.setting, policy_rng(seed, draw)
     start = clock()
@@ -51,6 +53,31 @@ def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0) -> Outcome:
         seconds += clock() - start
         obs, _, ended, _, info = env.step(action)
     return Outcome(Figures(**info), seconds)
+
+
+@contextmanager
+def playing(env: MatchingEnv, label: str, seed: int, draw: int = 0) -> Iterator[None]:
+    """Name the policy, the task and the seed in whatever goes wrong."""
+    episode = f"seed {seed}" + f", draw {draw}" * bool(draw)
+    try:
+        with blamed(
+            lambda: (
+                f"{label} played {episode} of {env.task}; an observation has {', '.join(env.board.observe(0))}"
+            )
+        ):
+            yield
+    except UnsupportedSetting:
+        raise
+    except InputError as error:
+        raise InputError(f"{label}, on {episode}: {error}") from error
+
+
+def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0, label: str | None = None) -> Outcome:
+    """Step a policy through the episode with this seed, which also sets the global generators meanwhile."""
+    with playing(env, label or name_of(policy), seed, draw):
+        if is_compiled(policy):
+            return _step_through(env, policy, seed, draw)
+        return with_seeded_globals(globals_seed(seed, draw), lambda: _step_through(env, policy, seed, draw))
 
 
 class WholeEpisodes:

@@ -1,89 +1,113 @@
-"""A digest of a user's policy or oracle that changes when its code or its parameters do.
+"""A digest of a user's policy or oracle: of its source files, and of the parameters that it was given.
 
-The object is pickled into a hash. Functions and classes, which pickle would record by name alone, go
-in with their code and with the values that they refer to. Libraries go in by name.
+No digest can see everything that a program depends on, so a run that resumes also replays saved episodes.
 """
 
+import ast
+import functools
 import inspect
-import io
-import pickle
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from matchgym.core.digests import digest
+import numpy as np
+
+from matchgym.core.digests import digest as digest
+from matchgym.core.policy import is_ours
 
 _LIBRARIES = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
+_DEEPEST = 12
 
 
-def _is_library(module: str | None) -> bool:
-    top = (module or "").partition(".")[0]
-    file = getattr(sys.modules.get(top), "__file__", None)
-    installed = file is not None and any(Path(file).is_relative_to(folder) for folder in _LIBRARIES)
-    return installed or top == "matchgym" or top in sys.stdlib_module_names
+def _is_users(file: Path) -> bool:
+    installed = any(file.is_relative_to(folder) for folder in _LIBRARIES) or "site-packages" in file.parts
+    return not installed and file.is_file()
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _imported(file: Path) -> Iterator[Path]:
+    """The files that an import anywhere in this one may mean."""
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                level, module = getattr(node, "level", 0), getattr(node, "module", None) or ""
+                roots = file.parents[level - 1 : level] if level else [file.parent, *map(Path, sys.path)]
+                for alias in node.names:
+                    parts = f"{module}.{alias.name}".strip(".").split(".")
+                    for root in roots if parts[0] not in {"matchgym", *sys.stdlib_module_names} else ():
+                        stems = [root.joinpath(*parts[:length]) for length in range(1, len(parts) + 1)]
+                        found = [
+                            p for s in stems for p in (Path(f"{s}.py"), s / "__init__.py") if p.is_file()
+                        ]
+                        yield from found
+                        if found:
+                            break
 
 
-def _contents(thing: Any) -> object:
-    """What the behaviour of a user's function, class or module depends on."""
-    if isinstance(thing, FunctionType):
-        used = {name: thing.__globals__[name] for name in _names(thing.__code__) if name in thing.__globals__}
-        captured = inspect.getclosurevars(thing).nonlocals
-        return thing.__code__, thing.__defaults__, thing.__kwdefaults__, captured, used
-    members = {name: value for name, value in vars(thing).items() if name != "_abc_impl"}
-    own = {name: value for name, value in members.items() if inspect.isfunction(value) or name[:2] != "__"}
-    return getattr(thing, "__bases__", ()), own
+def _sources(files: set[Path]) -> list[str]:
+    """The digests of the user's among these files, and of all that they import."""
+    waiting, seen = list(files), set()
+    while waiting:
+        if (file := waiting.pop().resolve()) not in seen and _is_users(file):
+            seen.add(file)
+            waiting += _imported(file)
+    return sorted(digest(file.read_bytes()) for file in seen)
 
 
-class _Hasher(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, seen: dict[int, str]) -> None:
-        super().__init__(file, protocol=4)
-        self._seen = seen
+def _parameters(thing: Any) -> list[Any]:
+    """What a function has captured, or what an object keeps of its constructor's arguments."""
+    if isinstance(thing, functools.partial):
+        return [thing.func, thing.args, thing.keywords]
+    if inspect.ismethod(thing):
+        return [thing.__func__, thing.__self__]
+    if inspect.isfunction(thing):
+        with suppress(ValueError):  # A variable that is not set yet.
+            captured = [cell.cell_contents for cell in thing.__closure__ or ()]
+            # A list or a dict that a function has captured is more often its memory than its parameter.
+            fixed = [value for value in captured if not isinstance(value, list | dict | set)]
+            return [thing.__defaults__, thing.__kwdefaults__, *fixed]
+    if hasattr(thing, "state_dict"):
+        return [thing.state_dict()]
+    if hasattr(thing, "__wrapped__"):
+        return [thing.__wrapped__]
+    given = {"parts"}  # Those of a combination.
+    with suppress(TypeError, ValueError):
+        given |= set(inspect.signature(type(thing)).parameters)
+    kept = getattr(thing, "__dict__", {}).items()
+    return [value for name, value in kept if name.lstrip("_") in given or hasattr(value, "state_dict")]
 
-    def persistent_id(self, thing: Any) -> object:
-        if isinstance(thing, FunctionType | type | ModuleType):
-            module = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
-            if _is_library(module):
-                return f"{module}.{thing.__name__}"
-            if id(thing) not in self._seen:
-                self._seen[id(thing)] = "itself"
-                self._seen[id(thing)] = _fingerprint(_contents(thing), self._seen)
-            return self._seen[id(thing)]
-        if isinstance(thing, CodeType):
-            return [thing.co_code, thing.co_consts, thing.co_names]
-        if isinstance(thing, set | frozenset):  # Their order changes from one process to the next.
-            return sorted(_fingerprint(member, self._seen) for member in thing)
-        if isinstance(thing, staticmethod | classmethod | property):
-            return [getattr(thing, "fget", None) or getattr(thing, "__func__", None)]
-        if type(thing).__module__.startswith("torch") and hasattr(thing, "detach"):
-            return [thing.detach().cpu().numpy()]  # A tensor's own pickle holds its address.
+
+def _describe(thing: Any, files: set[Path], path: tuple[int, ...] = ()) -> object:
+    if isinstance(thing, bool | int | float | str | bytes | np.generic | None):
+        return repr(thing)
+    if id(thing) in path or len(path) > _DEEPEST or inspect.ismodule(thing):
         return None
-
-
-def _fingerprint(thing: object, seen: dict[int, str]) -> str:
-    buffer = io.BytesIO()
-    try:
-        _Hasher(buffer, seen).dump(thing)
-    except Exception:  # It holds an open file, say: take it apart, and do without that.
-        if isinstance(thing, dict | tuple | list):
-            parts = thing.values() if isinstance(thing, dict) else thing
-            return digest("".join(_fingerprint(part, seen) for part in parts))
-        if id(thing) in seen:
-            return "itself"
-        seen[id(thing)] = "itself"
-        return _fingerprint((type(thing), getattr(thing, "__dict__", None)), seen)
-    return digest(buffer.getvalue())
+    if isinstance(own := getattr(thing, "fingerprint", None), str) and is_ours(thing):
+        return own
+    if hasattr(thing, "__array__") and not isinstance(thing, type):
+        array = np.asarray(thing.detach().cpu() if hasattr(thing, "detach") else thing)
+        return array.shape if array.dtype == object else digest(array.tobytes())
+    if isinstance(thing, Mapping):
+        parts = list(thing.values())
+    elif isinstance(thing, list | tuple | set | frozenset):
+        parts = sorted(thing, key=repr) if isinstance(thing, set | frozenset) else list(thing)
+    else:
+        kinds = (thing if isinstance(thing, type) else type(thing)).__mro__
+        for code in (thing, *(member for kind in kinds for member in vars(kind).values())):
+            if inspect.isfunction(code) and not is_ours(code):
+                files.add(Path(code.__code__.co_filename))
+        name = getattr(thing, "__qualname__", type(thing).__qualname__)
+        parts = [
+            name,
+            own if isinstance(own, str) else None,
+            *([] if isinstance(thing, type) else _parameters(thing)),
+        ]
+    return [_describe(part, files, (*path, id(thing))) for part in parts]
 
 
 def fingerprint(thing: object) -> str:
-    """The digest. It is the same in every process, and leaves out only parts that cannot be pickled."""
-    return _fingerprint(thing, {})
+    """The digest. It is the same in every process, and wherever the files are."""
+    files: set[Path] = set()
+    return digest(repr((_describe(thing, files), _sources(files))))

@@ -8,21 +8,23 @@ import pandas as pd
 
 from matchgym.core.errors import InputError
 from matchgym.core.files import atomic_path
-from matchgym.workloads.tables.database import connect, literal
+from matchgym.workloads.tables.database import connect, plain_names
 
 _READ = "read_parquet($files, union_by_name = true, hive_partitioning = false)"
 
 
 def _copy(connection: duckdb.DuckDBPyConnection, source: str, path: Path, **parameters: object) -> None:
-    with atomic_path(path, overwrite=True) as scratch:
+    with atomic_path(path, overwrite=True) as scratch, plain_names(scratch) as (target,):
+        scratch.touch()  # DuckDB follows a link only to a file that exists.
         options = "FORMAT parquet, COMPRESSION zstd, USE_TMP_FILE false"
         try:
             connection.execute(
                 f"COPY (FROM {source}) TO $target ({options})",
-                {"target": str(scratch.absolute()), **parameters},
+                {"target": target, **parameters},
             )
-        except duckdb.IOException as error:
-            raise OSError(f"cannot write {path}: {str(error).splitlines()[0]}") from error
+        except (duckdb.IOException, duckdb.TransactionException) as error:
+            cause = str(error).splitlines()[0].rpartition(": ")[2]
+            raise OSError(f"cannot write {path}: {cause}") from error
 
 
 def write(path: Path, table: pd.DataFrame) -> None:
@@ -34,17 +36,23 @@ def write(path: Path, table: pd.DataFrame) -> None:
 
 def merge(path: Path, files: Sequence[Path]) -> None:
     """Write the rows of these files, in order, as one."""
-    with connect() as connection:
-        _copy(connection, _READ, path, files=list(map(literal, files)))
+    with connect() as connection, plain_names(*files) as names:
+        _copy(connection, _READ, path, files=names)
 
 
-def query(path: Path, sql: str = "FROM results") -> pd.DataFrame:
-    """Run a query in which the file is the table `results`."""
+def read(files: Sequence[Path], sql: str = "FROM results") -> pd.DataFrame:
+    """Run a query in which the rows of these files, in order, are the table `results`."""
     try:
-        with connect() as connection:
+        with connect() as connection, plain_names(*files) as names:
             table: pd.DataFrame = connection.execute(
-                f"WITH results AS (FROM {_READ}) {sql}", {"files": [literal(path)]}
+                f"WITH results AS (FROM {_READ}) {sql}", {"files": names}
             ).df()
             return table
     except duckdb.Error as error:
-        raise InputError(f"cannot read {path} ({str(error).splitlines()[0]}); run it again") from error
+        name = files[0] if len(files) == 1 else files[0].parent
+        raise InputError(f"cannot read {name} ({str(error).splitlines()[0]}); run it again") from error
+
+
+def query(path: Path, sql: str = "FROM results") -> pd.DataFrame:
+    """`read` for one file."""
+    return read([path], sql)

@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.markup import escape
 
 _SECONDS_BETWEEN_LINES = 15
+#: For this much work a log gets its first line at once.
+_LONG = 20_000
 
 
 @contextmanager
@@ -37,6 +39,8 @@ def progress_bar(what: str, total: int, shown: bool = True) -> Iterator[Callable
             console.print(f"{what}: {done:,} of {total:,}", markup=False, highlight=False)
 
     if bar.disable:
+        last_line -= (_SECONDS_BETWEEN_LINES + 1) * (total >= _LONG)
+        advance(0)
         yield advance
     else:
         with bar:

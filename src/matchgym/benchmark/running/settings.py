@@ -14,6 +14,7 @@ from matchgym.benchmark.running.fingerprint import fingerprint
 from matchgym.core.digests import digest
 from matchgym.core.instance import Instance
 from matchgym.core.policy import name_of
+from matchgym.core.text import encodable
 from matchgym.envs.catalogue import env_id, short_name
 from matchgym.envs.user_data import as_instances, as_trips
 from matchgym.workloads.trips.loading import Trips
@@ -57,10 +58,10 @@ def _name(value: Any) -> str:
 
 def label(value: Any) -> Any:
     """A value of a sweep's grid as the cell of a table."""
+    if isinstance(value, str | os.PathLike):
+        return encodable(os.fspath(value))
     if value is None or np.isscalar(value):
         return value
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
     return f"{_name(value)}-{digest(repr(describe(value)))[:6]}"
 
 

@@ -1,18 +1,23 @@
 """Running chunks here, in joblib's processes or on a Dask cluster, with the same results."""
 
-import warnings
+import sys
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import cloudpickle
 import pandas as pd
 
 from matchgym.benchmark.running.chunks import Chunk, run_chunk
+from matchgym.benchmark.running.user_files import pickled
 from matchgym.core.errors import InputError, WorkerLost, require, whole_number
 from matchgym.core.policy import Policy
 
 T = TypeVar("T")
+#: How many seconds a cluster may be without a worker. A batch queue can take long to supply one.
+PATIENCE = 3600
+_POLL_SECONDS = 1
 
 
 def check_workers(jobs: int, cluster: str | None = None) -> None:
@@ -23,38 +28,47 @@ def check_workers(jobs: int, cluster: str | None = None) -> None:
         raise InputError("a cluster has its own workers; give jobs or cluster, not both")
 
 
-def _pickled(content: object) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(content))
-    except Exception as error:
-        raise InputError(
-            f"a policy or an oracle cannot be copied for the workers ({error}); "
-            "make it picklable, or use evaluate with jobs=1"
-        ) from error
-
-
 def _work(function: Callable[..., T], number: int, *pickles: bytes) -> tuple[int, T]:
     # Each job gets fresh copies, so what a policy remembers cannot depend on who ran which job.
-    return number, function(*map(cloudpickle.loads, pickles))
+    try:
+        return number, function(*map(cloudpickle.loads, pickles))
+    except Exception as error:
+        try:
+            cloudpickle.loads(cloudpickle.dumps(error))
+        except Exception:  # It could not travel back, and would be taken for a dead worker.
+            told = RuntimeError(f"{type(error).__name__}: {error}")
+            told.__notes__ = getattr(error, "__notes__", [])
+            raise told from error
+        raise
+    finally:
+        sys.stdout.flush()
 
 
 def run_jobs(
-    function: Callable[..., T], work: Mapping[int, tuple[Any, ...]], jobs: int = 1, cluster: str | None = None
+    function: Callable[..., T],
+    work: Mapping[int, tuple[Any, ...]],
+    jobs: int = 1,
+    cluster: str | None = None,
+    *,
+    copies: bool = True,
 ) -> Iterator[tuple[int, T]]:
-    """Call `function` on copies of each job's arguments. Yield its number and its result as it finishes."""
-    calls = ((function, number, *map(_pickled, arguments)) for number, arguments in work.items())
+    """Call `function` on copies of each job's arguments. Yield its number and its result as it finishes.
+
+    Without `copies`, jobs that run in this process get the arguments themselves.
+    """
+    calls = ((_work, function, number, *map(pickled, arguments)) for number, arguments in work.items())
     if cluster is not None:
         yield from _on_cluster(calls, cluster)
-        return
-    import joblib
+    elif jobs != 1:
+        from matchgym.benchmark.running.processes import in_processes
 
-    try:
-        parallel = joblib.Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
-        # After Ctrl-C, joblib's advice on unused tasks would only mislead.
-        warnings.filterwarnings("ignore", r"\d+ tasks (have been|which were)")
-        yield from parallel(joblib.delayed(_work)(*call) for call in calls)
-    except BrokenExecutor as error:
-        raise WorkerLost("a worker process died, perhaps for lack of memory") from error
+        yield from in_processes(calls, jobs)
+    else:
+        for number, arguments in work.items():
+            yield (
+                number,
+                function(*(cloudpickle.loads(pickled(each)) if copies else each for each in arguments)),
+            )
 
 
 def run_chunks(
@@ -90,12 +104,21 @@ def _on_cluster(work: Iterator[tuple[Any, ...]], address: str) -> Iterator[Any]:
             f"no Dask scheduler answers at {address}; start one, or check the address"
         ) from error
     with client:
-        pending = distributed.as_completed(
-            [client.submit(_work, *item, pure=False) for item in work], loop=client.loop
-        )
+        pending, last_worker = {client.submit(*call, pure=False) for call in work}, time.monotonic()
+        warned = False
         try:
-            for future in pending:
-                yield future.result()
-                future.release()
+            while pending:
+                with client.as_current(), suppress(TimeoutError):
+                    distributed.wait(pending, _POLL_SECONDS, "FIRST_COMPLETED")
+                done = {future for future in pending if future.done()}
+                pending -= done
+                yield from (future.result() for future in done)
+                if done or client.nthreads():
+                    last_worker, warned = time.monotonic(), False
+                elif time.monotonic() > last_worker + PATIENCE:
+                    raise WorkerLost(f"the cluster at {address} has had no worker for {PATIENCE} s")
+                elif not warned:
+                    warned = True
+                    print(f"The cluster at {address} has no worker; waiting for one.", file=sys.stderr)
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise WorkerLost(f"the cluster lost a chunk ({type(error).__name__})") from error

@@ -35,6 +35,8 @@ class Trial:
     seed: int
     lies: int = 0
     evaluations: int = 0
+    #: Whether to play on, past `episodes`, until the interval can be trusted.
+    open_ended: bool = False
 
     def columns(self) -> dict[str, Any]:
         """Its values for `KEYS`."""
@@ -84,6 +86,7 @@ class Plan:
     def _trial(self, name: str) -> Trial:
         episodes = self.episodes or (10 if name in _DETERMINISTIC else 100)
         trial = Trial(name, self.n, QueryRule(self.separation, None, self.cooldown), episodes, self.seed)
+        trial = replace(trial, open_ended=self.episodes is None)
         if name in BUDGET_STARS:
             return replace(trial, rule=QueryRule(budget=self.budget))
         if name in SEARCHES:  # A small instance still gets a query, halfway through.

@@ -36,9 +36,7 @@ _CAPTION = (
 
 
 def save_worst(folder: Path, summary: pd.DataFrame, instances: Sequence[Instance | None]) -> list[str | None]:
-    """Write each row's worst instance, in place of an earlier run's. Return the paths within the folder."""
-    for stale in folder.glob("worst/[0-9]*--*.json"):
-        stale.unlink()
+    """Write each row's worst instance. Return the paths within the folder."""
     # The number keeps apart labels that differ only in case, or in signs that a file's name cannot hold.
     numbers = {label: i for i, label in enumerate(dict.fromkeys(summary["policy"]), 1)}
     paths: list[str | None] = []
@@ -110,9 +108,7 @@ def save_stress(
     settings: Mapping[str, Any],
     command: str | None,
 ) -> None:
-    """Write the episodes, settings, tables, plot and report. The caller has checked the folder."""
-    for name in (EPISODES, "bounds.png"):  # Never leave old results beside new settings.
-        (folder / name).unlink(missing_ok=True)
+    """Write the episodes, settings, tables, plot and report. The caller owns the folder."""
     write_settings(folder, "stress", settings, command)
     parquet.write(folder / EPISODES, runs)
     write_csv(folder / "curves.csv", curves, overwrite=True)

@@ -1,19 +1,25 @@
 """Policies against every adversary, beside the proven bounds."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from matchgym.adversaries.adversary import DEFAULT_BUDGET
+from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.policies import Policies, resolve_policies
+from matchgym.benchmark.running.folder import PARTS, check_folder, owned
 from matchgym.benchmark.running.progress import progress_bar
+from matchgym.benchmark.running.resuming import check_replay, copy_of, say_resuming
 from matchgym.benchmark.running.settings import describe
 from matchgym.benchmark.running.workers import check_workers, run_jobs
 from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
 from matchgym.benchmark.stress.trial import Result, run_trial
-from matchgym.core.files import PathLike, check_out_folder
+from matchgym.core.files import PathLike
 from matchgym.core.policy import Policy
 
 DEFAULT_POLICIES = ("greedy", "permutation", "parsimonious")
@@ -27,17 +33,43 @@ _MEASURED = [
     "invalid_actions",
 ]
 _CLAIMED = ["lower_bound", "theorem", "holds", "upper_bound", "guarantee", "guarantee_broken"]
-_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note"]
+_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note", "doubt"]
 _COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken"), "Int64")
 
 
-def _run(
-    work: Sequence[tuple[Trial, str]], policies: Mapping[str, Policy], jobs: int
-) -> Iterator[tuple[int, Result]]:
-    calls = {number: (trial, policies[label]) for number, (trial, label) in enumerate(work)}
-    if jobs == 1:
-        return ((number, run_trial(*call)) for number, call in calls.items())
-    return run_jobs(run_trial, calls, jobs)
+def run_trials(
+    work: Sequence[tuple[Trial, str]],
+    policies: Mapping[str, Policy],
+    jobs: int,
+    progress: bool,
+    folder: Path | None = None,
+    cluster: str | None = None,
+) -> list[Result]:
+    """The result of each trial for its policy. In a folder, each is saved, and saved ones are not played again."""
+    calls = {number: (trial, policies[label], label) for number, (trial, label) in enumerate(work)}
+    paths = (
+        {} if folder is None else {number: folder / PARTS / f"trial-{number:07d}.json" for number in calls}
+    )
+    results = {number: Result.load(path) for number, path in paths.items() if path.exists()}
+    latest = {work[number][1]: number for number, result in results.items() if result.episodes}
+    for label, number in latest.items():
+        if folder is not None and not is_compiled(policies[label]):
+            replay = partial(_episodes_of, *copy_of(calls[number]))
+            check_replay(folder, label, pd.DataFrame(results[number].episodes), replay)
+    say_resuming(len(results), len(work), progress)
+    with progress_bar("trials", len(work), progress) as advance:
+        advance(len(results))
+        todo = {number: call for number, call in calls.items() if number not in results}
+        for number, result in run_jobs(run_trial, todo, jobs, cluster, copies=False):
+            results[number] = result
+            if paths:
+                result.save(paths[number])
+            advance(1)
+    return [results[number] for number in calls]
+
+
+def _episodes_of(trial: Trial, policy: Policy, label: str) -> pd.DataFrame:
+    return pd.DataFrame(run_trial(trial, policy, label).episodes)
 
 
 def _frame(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
@@ -73,10 +105,12 @@ def stress(
         budget: the rule on the two budget stars.
         separation, cooldown: the rule everywhere else; separation 10 if neither is given.
         lies: the separation stars are played a second time with this many; 0 leaves that out.
-        episodes: for each row. By default 100 on the random stars and the searches' finds, else 10.
+        episodes: for each row. By default at least 100 on the random stars and the searches' finds, else 10,
+            and doubled while the ratios vary and are too few for their tail.
         evaluations: the episodes that each search may play; 0 turns the searches off.
         search_n: the size of the searches' instances. Their k is at most half of it, rounded up.
         out: a folder for the report, the episodes, the worst instances, and curves against k and B.
+            After an interruption the same call resumes.
         command: the command line to record there.
 
     Returns:
@@ -85,34 +119,33 @@ def stress(
         `invalid_actions`; `lower_bound`, its `theorem`, and whether it `holds` in every episode or on
         average; the policy's own `upper_bound` on the mean ratio, its `guarantee` in words, and the
         episodes with the `guarantee_broken`; `skipped`; and a `note` with the reason for a skip or a
-        missing lower bound. A bound that is not proven is NaN. With `out`, also the `worst_file`.
+        missing lower bound. A bound that is not proven is NaN, and so is an interval
+        that is in `doubt`. With `out`, also the `worst_file`.
     """
     check_workers(jobs)
     plan = Plan(adversaries, n, separation, budget, cooldown, lies, episodes, seed, evaluations, search_n)
-    folder = None if out is None else check_out_folder(out, overwrite=overwrite)
+    folder = None if out is None else check_folder(out, overwrite=overwrite)
     resolved = resolve_policies(DEFAULT_POLICIES if policies is None else policies)
     # Described now, before the policies have any state.
     settings = describe({"policies": resolved, **asdict(plan), "grid": KEYS}) if folder else {}
     table = [(trial, label) for trial in plan.table() for label in resolved]
     curves = [(trial, label) for trial in plan.curves() for label in resolved] if folder else []
     work = list(dict.fromkeys(table + curves))
-    results, rows, runs, worst = {}, {}, [], {}
-    with progress_bar("trials", len(work), progress) as advance:
-        for number, result in _run(work, resolved, jobs):
-            results[number] = result
-            advance(1)
-    for number, (trial, label) in enumerate(work):
-        names, result = {"policy": label, **trial.columns()}, results[number]
-        rows[trial, label], worst[trial, label] = names | result.row, result.worst
-        runs += [names | episode for episode in result.episodes]
-    summary = _frame([rows[key] for key in table], _COLUMNS)
-    if folder is None:
-        return summary
-    from matchgym.benchmark.stress.report import save_stress, save_worst
+    with owned(folder, "stress", settings, command, overwrite) if folder else nullcontext() as place:
+        rows, runs, worst = {}, [], {}
+        for (trial, label), result in zip(
+            work, run_trials(work, resolved, jobs, progress, place), strict=True
+        ):
+            names = {"policy": label, **trial.columns()}
+            rows[trial, label], worst[trial, label] = names | result.row, result.worst
+            runs += [names | episode for episode in result.episodes]
+        summary = _frame([rows[key] for key in table], _COLUMNS)
+        if place is not None:
+            from matchgym.benchmark.stress.report import save_stress, save_worst
 
-    summary["worst_file"] = save_worst(folder, summary, [worst[key] for key in table])
-    episodes_played = _frame(runs, None if runs else ["policy", *KEYS])
-    save_stress(
-        folder, summary, _frame([rows[key] for key in curves], _COLUMNS), episodes_played, settings, command
-    )
+            summary["worst_file"] = save_worst(place, summary, [worst[key] for key in table])
+            played = _frame(runs, None if runs else ["policy", *KEYS])
+            save_stress(
+                place, summary, _frame([rows[key] for key in curves], _COLUMNS), played, settings, command
+            )
     return summary

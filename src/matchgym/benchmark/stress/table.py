@@ -22,6 +22,8 @@ def _rule(row: Any) -> str:
 
 
 def _ratio(row: Any) -> str:
+    if isinstance(getattr(row, "doubt", None), str):
+        return f"{number(row.ratio)} ± ?"
     varies = row.ratio_high > row.ratio * (1 + 1e-9)
     return with_interval(row.ratio, row.ratio_high) if varies else number(row.ratio)
 
@@ -63,6 +65,8 @@ def stress_notes(summary: pd.DataFrame) -> list[str]:
         places = _listed(map(_adversary, group.itertuples()), " and ")
         start = "Skipped" if skipped else "No lower bound for"
         notes.append(f"{start} {_listed(group['policy'])} on {places}: {reason}.")
+    for row in summary.dropna(subset="doubt").itertuples() if "doubt" in summary else ():
+        notes.append(f"{row.policy} on {_adversary(row)}: {row.doubt}.")
     for policy, group in summary.dropna(subset="guarantee").groupby("policy", sort=False):
         notes.append(f"The upper bound of {policy} is cost ≤ {_listed(group['guarantee'], '; ')}.")
     if (summary["holds"] == "on average").any():

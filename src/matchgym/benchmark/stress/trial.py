@@ -1,28 +1,36 @@
 """One policy against one adversary: what it scores, and which bounds may be claimed for it."""
 
+import json
 from dataclasses import dataclass, field
+from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from matchgym.adversaries.adversary import Adversary, LowerBound
 from matchgym.baselines.algorithm import Guarantee, is_compiled
-from matchgym.benchmark.running.episodes import make_env, play
+from matchgym.benchmark.intervals import Sample
+from matchgym.benchmark.running.episodes import make_env, play, playing
 from matchgym.benchmark.stress.plan import SEARCHES, Trial
 from matchgym.benchmark.stress.search import worst_found
-from matchgym.benchmark.summary import mean_interval
+from matchgym.benchmark.summary import named
 from matchgym.core.arrays import Floats, Observation
 from matchgym.core.errors import InputError, UnsupportedSetting
+from matchgym.core.files import write_text
 from matchgym.core.instance import Instance
 from matchgym.core.optimum import competitive_ratio
-from matchgym.core.policy import Policy
+from matchgym.core.policy import Policy, name_of
 from matchgym.core.setting import Setting
+from matchgym.core.user_code import blamed
 from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 
 #: A star's file holds all its distances: 20 MB at this n.
 LARGEST_SAVED_STAR = 2000
+#: An open-ended trial stops before it has played more requests than this.
+MOST_ROUNDS = 80_000
 _COORDINATES = ("request", "servers")
 
 
@@ -32,6 +40,17 @@ class Result(NamedTuple):
     row: dict[str, Any]
     episodes: list[dict[str, Any]]
     worst: Instance | None = None
+
+    def save(self, path: Path) -> None:
+        """Keep it for a run that resumes."""
+        worst = self.worst and self.worst.to_json()
+        write_text(path, json.dumps([self.row, self.episodes, worst]), overwrite=True)
+
+    @classmethod
+    def load(cls, path: Path) -> "Result":
+        """Read what `save` wrote."""
+        row, episodes, worst = json.loads(path.read_bytes())
+        return cls(row, episodes, worst and Instance.from_json(worst, path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,35 +146,52 @@ def _environment(trial: Trial, policy: Policy) -> MatchingEnv:
         raise UnsupportedSetting(str(refusal)) from refusal
 
 
-def _measure(trial: Trial, policy: Policy) -> Result:
+def _enough(trial: Trial, episodes: list[dict[str, Any]]) -> bool:
+    """Whether to stop. An open-ended trial doubles its episodes while they are too few for their tail."""
+    count = len(episodes)
+    if count % trial.episodes or (count // trial.episodes).bit_count() != 1:
+        return False
+    if not trial.open_ended or 2 * count * trial.n > MOST_ROUNDS:
+        return True
+    runs = pd.DataFrame(episodes)
+    return count >= Sample.of(runs, runs["ratio"]).needed
+
+
+def _measure(trial: Trial, policy: Policy, label: str) -> Result:
     env = _environment(trial, policy)
     on_star = env.task.source.extent.low is None
-    player = _WithoutCoordinates(policy) if on_star else policy
+    player = _WithoutCoordinates(policy) if on_star and not is_compiled(policy) else policy
     played: list[Figures] = []
-    episodes, guarantees, schedules = [], [], set()
+    episodes: list[dict[str, Any]] = []
+    guarantees, schedules = [], set()
     worst, highest = None, 0.0
-    for number in range(trial.episodes):
-        figures, seconds = play(env, player, trial.seed + number)
+    while not _enough(trial, episodes):
+        seed = trial.seed + len(played)
+        figures, seconds = play(env, player, seed, label=label)
+        row = {"episode": len(played), "seed": seed, **figures._asdict(), "seconds": seconds}
+        episodes.append(row | env.episode.provenance())
         played.append(figures)
-        episodes.append(
-            {"episode": number, "seed": trial.seed + number, **figures._asdict(), "seconds": seconds}
-        )
-        guarantees.append(_guarantee(policy, env.setting, figures))
+        with playing(env, label, seed):
+            guarantees.append(_guarantee(policy, env.setting, figures))
         schedules.add(tuple(env.episode.answers))
         if figures.ratio > highest:
             highest = figures.ratio
             worst = None if on_star and trial.n > LARGEST_SAVED_STAR else env.played()
-    mean, low, high = mean_interval([figures.ratio for figures in played])
-    row = {"episodes": len(played), "ratio": mean, "ratio_low": low, "ratio_high": high, "ratio_max": highest}
+    runs = pd.DataFrame(episodes)
+    ratios = Sample.of(runs, runs["ratio"])
+    row = {"episodes": len(played), **named("ratio", ratios.interval()), "ratio_max": highest}
     for name in ("queries", "prediction_error", "invalid_actions"):
-        row[name] = fmean(episode[name] for episode in episodes)
+        row[name] = fmean(runs[name])
     row |= _lower_bound(env, has_fixed_schedule(policy) and len(schedules) == 1)
-    return Result(row | _upper_bound(played, guarantees) | {"skipped": False}, episodes, worst)
+    row |= _upper_bound(played, guarantees) | {"skipped": False, "doubt": ratios.doubt or None}
+    return Result(row, episodes, worst)
 
 
-def run_trial(trial: Trial, policy: Policy) -> Result:
+def run_trial(trial: Trial, policy: Policy, label: str | None = None) -> Result:
     """Play the trial's episodes, or skip it with the reason if the policy or the adversary cannot."""
+    label = label or name_of(policy)
     try:
-        return _measure(trial, policy)
+        with blamed(lambda: f"{label} was on trial against {trial.adversary}, from seed {trial.seed}"):
+            return _measure(trial, policy, label)
     except UnsupportedSetting as reason:
         return Result({"episodes": 0, "skipped": True, "note": " ".join(str(reason).split())}, [])

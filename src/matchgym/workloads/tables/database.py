@@ -1,10 +1,15 @@
 """DuckDB as matchgym uses it: on one thread, silent, and without installing or loading anything."""
 
 import glob
+import os
+import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+_ODD = re.compile(r"[*?\[\ud800-\udfff]" + ("" if os.name == "nt" else r"|\\"))
 
 
 @contextmanager
@@ -18,6 +23,20 @@ def connect(**settings: str) -> Iterator[Any]:
         yield connection
 
 
-def literal(path: Path) -> str:
-    """A path such that DuckDB takes none of its signs for a pattern."""
-    return glob.escape(str(path.absolute()))
+@contextmanager
+def plain_names(*paths: Path) -> Iterator[list[str]]:
+    """Names by which DuckDB can open these files. It takes some signs for a pattern, and only UTF-8."""
+    names = [str(path.absolute()) for path in paths]
+    if not any(_ODD.search(name) for name in names):
+        yield names
+        return
+    if os.name == "nt":  # Links need a privilege there, and escaping is enough.
+        yield [
+            name if not path.exists() else glob.escape(name) for name, path in zip(names, paths, strict=True)
+        ]
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        links = [Path(scratch, str(number)) for number in range(len(paths))]
+        for link, name in zip(links, names, strict=True):
+            link.symlink_to(name)
+        yield list(map(str, links))

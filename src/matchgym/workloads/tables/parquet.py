@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchgym.core.errors import InputError
-from matchgym.workloads.tables.database import connect, literal
+from matchgym.workloads.tables.database import connect, plain_names
 from matchgym.workloads.tables.opening import Source
 from matchgym.workloads.tables.table import BATCH, Batch
 
@@ -48,12 +48,12 @@ class ParquetTable:
     def _connect(self) -> Iterator[tuple[Any, dict[str, Any]]]:
         import duckdb
 
-        with self.source.unpacked() as path:
+        with self.source.unpacked() as path, plain_names(path) as (name,):
             try:
                 with connect(memory_limit="400MB") as connection:
-                    yield connection, {"path": literal(path)}
+                    yield connection, {"path": name}
             except duckdb.Error as error:
-                cause = str(error).splitlines()[0].replace(f" '{path.absolute()}'", "")
+                cause = str(error).splitlines()[0].replace(f" '{name}'", "")
                 raise InputError(
                     f"{self.source} cannot be read as Parquet ({cause}); copy or export it again"
                 ) from error

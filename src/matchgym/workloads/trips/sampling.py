@@ -42,11 +42,18 @@ class TaxiSampler:
                 f"before it and {n} starting after it; {fix}"
             )
 
+    def _window(self, time: int) -> tuple[int, int]:
+        """How many trips have ended by this time, and how many have started before it."""
+        return int(np.searchsorted(self.ends, time, side="right")), int(np.searchsorted(self.starts, time))
+
+    def moment(self, time: int) -> int:
+        """A number that is equal for the times that draw on the same trips."""
+        return sum(self._window(time))
+
     def draw(self, rng: np.random.Generator) -> Instance:
         """One instance, with Manhattan distance in degrees."""
         time = int(self.times[rng.integers(len(self.times))])
-        ended = int(np.searchsorted(self.ends, time, side="right"))
-        waiting = int(np.searchsorted(self.starts, time))
+        ended, waiting = self._window(time)
         servers = self.dropoffs[_shuffled_within_ties(self.ends, ended - self.n, ended, rng)]
         requests = self.pickups[_shuffled_within_ties(self.starts, waiting, waiting + self.n, rng)]
         return Instance("manhattan", servers, requests, start_time=time)
