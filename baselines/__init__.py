@@ -12,10 +12,12 @@ from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
+from matchgym.baselines.online_optimum import OnlineOptimum
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
 from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.baselines.registry import BASELINES, make_policy
+from matchgym.baselines.soar import Soar
 from matchgym.core.exports import lazy_names
 
 __all__ = [
@@ -32,12 +34,14 @@ __all__ = [
     "Harmonic",
     "Learned",
     "NetCost",
+    "OnlineOptimum",
     "Parsimonious",
     "Permutation",
     "Planner",
     "Random",
     "Robust",
     "SimpleAlgorithm",
+    "Soar",
     "make_policy",
 ]
 __getattr__ = lazy_names(__name__)

@@ -45,7 +45,7 @@ class Algorithm(ABC):
         """Start an episode."""
         self.setting = setting
         #: The rounds in which it asks for a prediction.
-        self.schedule: Bools = np.zeros(setting.n, np.bool_)
+        self.schedule: Bools = np.zeros(setting.rounds, np.bool_)
         self._last_seen, self._advice = 0, -1
         self._waiting: Floats | None = None
         self.prepare(rng)
@@ -55,9 +55,14 @@ class Algorithm(ABC):
         """Do what is done once an episode. Raise `UnsupportedSetting` if the setting does not suit."""
 
     def ask_periodically(self) -> None:
-        """Schedule queries in rounds k, 2k, ..., as often as the rule allows. Round n's would tell nothing."""
-        k = self.setting.rule.period(self.setting.n)
+        """Schedule queries in rounds k, 2k, ..., as often as the rule allows. The last round's would not help."""
+        k = self.setting.rule.period(self.setting.rounds)
         self.schedule[k - 1 : -1 : k] = True
+
+    @property
+    def rounds_left(self) -> int:
+        """The requests that it has yet to serve."""
+        return self.setting.rounds - int(self.used.sum())
 
     def restart(self, taken: Mask) -> None:
         """Forget the requests so far, and begin again on the servers outside `taken`."""
@@ -115,7 +120,7 @@ class Algorithm(ABC):
         return self._advice
 
     def _catch_up(self, now: int, taken: Mask) -> None:
-        if now > self.setting.n:
+        if now > self.setting.rounds:
             raise InputError(
                 f"the episode is over, so {self!r} has no move; call reset(setting, rng) for the next"
             )

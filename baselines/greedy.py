@@ -38,6 +38,6 @@ class Greedy(Algorithm):
         return _serve(feed.rows, self.used)
 
     def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        if setting.n >= 1000:  # The factor would soon be past the range of a float.
+        if setting.rounds >= 1000:  # The factor would soon be past the range of a float.
             return None
-        return Guarantee((2.0**setting.n - 1) * optimal_cost, "(2^n − 1)·OPT")
+        return Guarantee((2.0**setting.rounds - 1) * optimal_cost, "(2^n − 1)·OPT")

@@ -49,11 +49,11 @@ class Learned:
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode."""
-        self._features = Features(setting)
+        self._features, self._rounds = Features(setting), setting.rounds
 
     def act(self, obs: Observation) -> int:
         """Query, or serve."""
-        if not obs["available"].any():
+        if obs["round"].item() > self._rounds:
             raise InputError(
                 "the episode is over, so learned has no move; call reset(setting, rng) for the next"
             )

@@ -49,7 +49,7 @@ class NetCost(Algorithm):
         return [repr(self.gamma)] * (self.gamma != self._usual_gamma)
 
     def prepare(self, rng: np.random.Generator) -> None:
-        self._seen = np.empty((self.setting.n, self.setting.n))
+        self._seen = np.empty((self.setting.rounds, self.setting.n))
         if self.offline is None or len(self.offline.v) != self.setting.n:
             self.offline = empty_matching(self.setting.n)
 
@@ -65,7 +65,7 @@ class NetCost(Algorithm):
         return _serve(self._seen, first, self._count, self.gamma, self.used, *self.offline)
 
     def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        return Guarantee((2 * setting.n - 1) * optimal_cost, "(2n − 1)·OPT") if self.gamma == 1 else None
+        return Guarantee((2 * setting.rounds - 1) * optimal_cost, "(2n − 1)·OPT") if self.gamma == 1 else None
 
 
 class Permutation(NetCost):

@@ -57,7 +57,7 @@ class FollowThePrediction(Parsimonious):
         super().__init__()
 
     def prepare(self, rng: np.random.Generator) -> None:
-        if self.setting.rule.period(self.setting.n) > 1:
+        if self.setting.rule.period(self.setting.rounds) > 1:
             raise UnsupportedSetting(
                 f"ftp needs a query in every round, but the rule is {self.setting.rule}; "
                 "use separation 1, or parsimonious"

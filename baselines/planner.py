@@ -32,13 +32,16 @@ def _blind_future(count: int, known: int, seen: int, n: int, stream: Stream) -> 
 
 
 @kernel
-def _informed_future(left: Ints, since: Floats, neighbours: Ints, stream: Stream) -> Ints:
+def _informed_future(left: Ints, spare: int, since: Floats, neighbours: Ints, stream: Stream) -> Ints:
     """A request at or near each server that the prediction left free, less one near each request since."""
     future = left.copy()
     for i in range(len(future)):
         if uniform(stream) < _STRAY:
             future[i] = neighbours[left[i]]
     size = len(future)
+    for _ in range(spare):  # Which of them the optimum leaves over is unknown.
+        future[below(stream, size)] = future[size - 1]
+        size -= 1
     for row in since:
         explained, least = 0, np.inf
         for i in range(size):
@@ -58,6 +61,7 @@ def _serve(
     between: Floats,
     neighbours: Ints,
     futures: int,
+    spare: int,
     seen: int,
     pool: Floats,
     predicted: Mask,
@@ -83,10 +87,10 @@ def _serve(
             for _ in range(futures):
                 if informed:
                     future = _informed_future(
-                        left, pool[known + n - len(left) : known + seen], neighbours, stream
+                        left, spare, pool[known + n - len(left) : known + seen], neighbours, stream
                     )
                 else:
-                    future = _blind_future(len(free) - 1, known, seen, n, stream)
+                    future = _blind_future(len(free) - 1 - spare, known, seen, n, stream)
                 prices += removal_costs(table, future)
             choices[i] = free[np.argmin(prices)]
         used[choices[i]] = 1
@@ -96,6 +100,7 @@ def _serve(
 class Planner(RandomisedAlgorithm):
     """Serves with the server that minimises its distance plus the mean optimal cost of sampled futures without it.
 
+    The idea is that of `Soar` (Chen, Kanoria, Kumar and Zhang), with prices averaged over many futures.
     Futures are drawn from the requests seen and from the history, or without one the servers' places;
     after a prediction, from around the servers that it leaves free. It has no worst-case guarantee;
     `Guarded(Planner(), Permutation())` has one.
@@ -136,7 +141,12 @@ class Planner(RandomisedAlgorithm):
         self._predicted, self._seen = np.zeros_like(taken), 0
 
     def serve_all(self, feed: Feed) -> Ints:
-        fixed = self.setting.server_distances, self._neighbours, self.futures
+        fixed = (
+            self.setting.server_distances,
+            self._neighbours,
+            self.futures,
+            self.setting.n - self.setting.rounds,
+        )
         state = self._seen, self._pool, self._predicted, self.used, self.stream
         self._seen += len(feed.rows)
         return _serve(*(feed.rows, feed.asked, feed.predictions, *fixed, *state))

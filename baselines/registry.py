@@ -14,9 +14,11 @@ from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
+from matchgym.baselines.online_optimum import OnlineOptimum
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
 from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
+from matchgym.baselines.soar import Soar
 from matchgym.core.errors import MAX_N, InputError, one_of
 from matchgym.core.policy import Policy
 
@@ -51,6 +53,10 @@ BASELINES = {
     "hst-reassign": Baseline(HSTReassign, "an optimal matching on a random tree", "Bansal et al."),
     "hst-greedy": Baseline(HSTGreedy, "greedy on a random tree", "after Meyerson et al."),
     "harmonic": Baseline(Harmonic, "left or right at random; line only", "Gupta and Lewi"),
+    "soar": Baseline(Soar, "matches the request with one sampled future", "Chen et al.", default_up_to=200),
+    "online-optimum": Baseline(
+        OnlineOptimum, "the best in expectation without queries; n ≤ 20", "folklore", 16
+    ),
     "ftp": Baseline(FollowThePrediction, "follows a prediction in every round", "Antoniadis et al."),
     "parsimonious": Baseline(Parsimonious, "ftp with virtual predictions", _PAPER),
     "comb-comp": Baseline(_with_fallback(Permutation), "parsimonious combined with permutation", _PAPER),

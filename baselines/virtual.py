@@ -84,7 +84,7 @@ class VirtualPredictions(Algorithm):
         return super().compiled and self.subroutine.compiled
 
     def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        k, sub = setting.rule.period(setting.n), self.subroutine
+        k, sub = setting.rule.period(setting.rounds), self.subroutine
         if k > 1 and not (isinstance(sub, NetCost) and sub.compiled and sub.gamma == 1):
             return None
         return Guarantee((2 * k - 1) * optimal_cost + 2 * k * error, f"(2k − 1)·OPT + 2k·η with k = {k}")

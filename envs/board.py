@@ -7,7 +7,16 @@ import numpy as np
 from matchgym.core.arrays import Observation
 from matchgym.core.errors import InputError
 from matchgym.core.optimum import competitive_ratio
-from matchgym.envs.referee import COUNTERS, INVALID, LAST_QUERY, QUERIES, QUERIES_LEFT, ROUND, open_round
+from matchgym.envs.referee import (
+    COUNTERS,
+    INVALID,
+    LAST_QUERY,
+    QUERIES,
+    QUERIES_LEFT,
+    ROUND,
+    ROUNDS,
+    open_round,
+)
 from matchgym.envs.source import Episode
 from matchgym.envs.task import Task
 
@@ -53,7 +62,7 @@ class Board:
         self.available[i] = self.masks[i] = 1
         self.predictions[i] = self.counters[i] = self.costs[i] = 0
         self.choices[i] = -1
-        self.counters[i, ROUND] = 1
+        self.counters[i, ROUND], self.counters[i, ROUNDS] = 1, self.task.rounds
         open_round(self.task.limits, self.masks[i], self.counters[i])
         if self.dimensions:
             self.servers[i] = np.ravel(episode.geometry().points)  # type: ignore[arg-type]
@@ -72,7 +81,7 @@ class Board:
         """Tell the episode which server was taken and show the next request. Return whether it is over."""
         round_ = self.counters.item(i, ROUND)
         self.episodes[i].served(round_ - 1, server)
-        if round_ > self.task.n:
+        if round_ > self.task.rounds:
             self.distances[i] = 0
             return True
         self._show(i, round_)

@@ -21,6 +21,7 @@ WORKLOADS = {
     "Taxi": Entry("matchgym.envs.user_data:Taxi", "real trips, from a file"),
     "City": Entry("matchgym.envs.generated:City", "synthetic hot spots, with demand unlike supply"),
     "Tree": Entry("matchgym.envs.generated:Tree", "the leaves of a random 2-HST"),
+    "Uniform": Entry("matchgym.envs.generated:Uniform", "independent points in the unit cube"),
     "Custom": Entry("matchgym.envs.user_data:Custom", "your own instances"),
 }
 ADVERSARIES = {

@@ -18,7 +18,7 @@ from matchgym.envs.task import RENDER_MODES, SourceLike, Task
 
 
 class MatchingEnv(gym.Env[Observation, int]):
-    """n servers are known; n requests arrive one by one, and each takes a free server for good.
+    """n servers are known; requests arrive one by one, and each takes a free server for good.
 
     **Action.** `i < n` serves the request with server i. `n` queries the oracle: the same request
     stays, now with the prediction. A masked action serves with the farthest free server and is counted.
@@ -29,12 +29,14 @@ class MatchingEnv(gym.Env[Observation, int]):
 
     **Reward.** Minus the distance, or minus `query_cost` for a query.
 
-    **End.** `terminated` after n requests. Only then `info` has `cost`, `optimal_cost`, `ratio`,
+    **End.** `terminated` after the last request. Only then `info` has `cost`, `optimal_cost`, `ratio`,
     `queries`, `prediction_error` and `invalid_actions`.
 
     Args:
         source: a `Source`, its class, or `module:class`. Each registered id supplies its own.
         n: the number of servers, at most 10,000. It goes to the source, like any argument not listed here.
+        rounds: the number of requests; n by default. With fewer, the first ones come and servers are to spare.
+        order: "given", or "random" to have the seed shuffle the requests.
         separation, budget, cooldown: the query rules. All that are given apply; with none, no query does.
         query_cost: taken from the reward for each query; not part of `cost`.
         noise: the radius of the noisy oracle; 0 is the perfect one.

@@ -1,6 +1,8 @@
 """Episodes whose requests are fixed before the first round."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from matchgym.core.user_code import with_seeded_globals
 from matchgym.core.validation import as_points, as_server_set
 from matchgym.envs.source import Episode, Source, Terms
 
+_ORDER = 1
+
 
 class FixedEpisode(Episode):
     """An instance with its oracle. A prediction depends on the seed and the round, not on other queries."""
@@ -28,12 +32,12 @@ class FixedEpisode(Episode):
         key: int,
         draw: int,
         history: Floats | None,
-        source: "FixedSource | None" = None,
+        provenance: Callable[[], dict[str, int]] = dict,
     ) -> None:
         super().__init__(terms, history)
         self.instance = instance
         self.solved = Optimum(instance, terms.optimum)
-        self._key, self._draw, self._source = key, draw, source
+        self._key, self._draw, self._provenance = key, draw, provenance
 
     @property
     def is_perfect(self) -> bool:
@@ -41,7 +45,7 @@ class FixedEpisode(Episode):
         return not (self.terms.noise or self.terms.oracle or self.instance.predictions)
 
     def provenance(self) -> dict[str, int]:
-        return {} if self._source is None else self._source.provenance(self.instance)
+        return self._provenance()
 
     def geometry(self) -> Geometry:
         return self.instance.geometry()
@@ -118,5 +122,16 @@ class FixedSource(Source):
 
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> FixedEpisode:
         key = draw_key(rng)
-        instance = self.draw(rng, index)
-        return FixedEpisode(instance, terms, key, draw, self.history_for(instance), self)
+        instance = drawn = self.draw(rng, index)
+        rounds = terms.rounds or self.n
+        if drawn.rounds < rounds:
+            raise InputError(
+                f"{type(self).__name__} drew {drawn.rounds} requests, not {rounds}; set its `rounds`"
+            )
+        if terms.order == "random":  # From a stream of its own, so that later episodes stay as they are.
+            instance = drawn.with_requests(np.random.default_rng([key, _ORDER]).permutation(rounds))
+        elif rounds < drawn.rounds:
+            instance = drawn.with_requests(np.arange(rounds))
+        return FixedEpisode(
+            instance, terms, key, draw, self.history_for(drawn), partial(self.provenance, drawn)
+        )

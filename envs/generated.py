@@ -1,4 +1,4 @@
-"""The sources of generated instances: Line, Plane, City and Tree."""
+"""The sources of generated instances: Line, Plane, City, Uniform and Tree."""
 
 from typing import Any
 
@@ -6,9 +6,13 @@ import numpy as np
 
 from matchgym.core.errors import MAX_N, whole_number
 from matchgym.core.instance import Instance
-from matchgym.envs.fixed import FixedSource
-from matchgym.envs.source import Extent
+from matchgym.envs.fixed import FixedEpisode, FixedSource
+from matchgym.envs.source import Extent, Terms
 from matchgym.workloads import generators
+
+MAX_DIMENSIONS = 64
+#: The size of `Uniform`'s history.
+HISTORY = 1024
 
 
 class Generated(FixedSource):
@@ -43,6 +47,22 @@ class City(Plane):
 
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
         return generators.city_instance(self.n, rng)
+
+
+class Uniform(Plane):
+    """Servers and requests drawn independently from the unit cube. Each episode's history is a further sample."""
+
+    def __init__(self, n: int = 100, dimensions: int = 2, history: Any = None) -> None:
+        self.dimensions = whole_number("dimensions", dimensions, 1, MAX_DIMENSIONS)
+        super().__init__(n, history)
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return Instance("euclidean", *rng.random((2, self.n, self.dimensions)))
+
+    def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> FixedEpisode:
+        episode, sample = super().begin(terms, rng, index, draw), rng.random((HISTORY, self.dimensions))
+        episode.history = sample if self.history is None else self.history
+        return episode
 
 
 class Tree(Generated):

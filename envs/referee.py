@@ -8,8 +8,8 @@ from matchgym.core.metrics import distance_row
 from matchgym.core.rules import Limits, allowance, farthest_free
 
 # The entries of an episode's counters.
-ROUND, LAST_QUERY, QUERIES_LEFT, QUERIES, INVALID = range(5)
-COUNTERS = 5
+ROUND, LAST_QUERY, QUERIES_LEFT, QUERIES, INVALID, ROUNDS = range(6)
+COUNTERS = 6
 
 
 @kernel
@@ -17,10 +17,11 @@ def open_round(limits: Limits, mask: Mask, counters: Ints) -> None:
     """Bring the query action's mask entry and the queries left up to date."""
     n = len(mask) - 1
     mask[n], counters[QUERIES_LEFT] = allowance(
-        limits, n, counters[ROUND], counters[LAST_QUERY], counters[QUERIES]
+        limits, counters[ROUNDS], counters[ROUND], counters[LAST_QUERY], counters[QUERIES]
     )
-    if counters[ROUND] > n:
-        mask[0] = 1  # Masked samplers need an entry to choose, even after the end.
+    if counters[ROUND] > counters[ROUNDS]:
+        for server in range(n):
+            mask[server] = server == 0  # Masked samplers need an entry to choose, even after the end.
 
 
 @kernel
@@ -58,7 +59,7 @@ def rule_on_all(
     n = distances.shape[1]
     rulings, rewards = np.full(len(actions), -1), np.zeros(len(actions))
     for i in range(len(actions)):
-        if counters[i, ROUND] <= n:
+        if counters[i, ROUND] <= counters[i, ROUNDS]:
             rulings[i] = rule_on(
                 actions[i], limits, distances[i], available[i], masks[i], counters[i], choices[i]
             )
@@ -83,7 +84,7 @@ def show_requests(
     """Show the next request in each episode that has just served one and goes on."""
     n = distances.shape[1]
     for i in range(len(rulings)):
-        if 0 <= rulings[i] < n and counters[i, ROUND] <= n:
+        if 0 <= rulings[i] < n and counters[i, ROUND] <= counters[i, ROUNDS]:
             for axis in range(points.shape[1]):
                 points[i, axis] = requests[i, counters[i, ROUND] - 1, axis]
             distance_row(metric, points[i], axes[i], distances[i])

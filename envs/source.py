@@ -31,6 +31,9 @@ class Terms:
     noise: float = 0.0
     oracle: Oracle | None = None
     optimum: str = "canonical"
+    #: The number of requests, if it is below n.
+    rounds: int | None = None
+    order: str = "given"
 
 
 class Episode(ABC):
@@ -75,7 +78,9 @@ class Episode(ABC):
     def setting(self) -> Setting:
         """What a policy may know."""
         history = None if self.history is None else self.history.copy()
-        return Setting(self.geometry(), self.terms.rule, self.terms.query_cost, history)
+        return Setting(
+            self.geometry(), self.terms.rule, self.terms.query_cost, history, self.terms.rounds or 0
+        )
 
     def ask(self, round_: int) -> Mask:
         """Query the oracle, and keep its answer for the prediction error."""
@@ -96,6 +101,8 @@ class Source(ABC):
 
     n: int
     extent: Extent
+    #: The most requests that an episode has, if that is below n.
+    rounds: int | None = None
     #: If the source goes round a list of instances by the index, the length of that list.
     cycle = 0
 

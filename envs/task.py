@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from matchgym.core.errors import InputError, non_negative, one_of, whole_number
 from matchgym.core.optimum import OPTIMA
 from matchgym.core.oracles import ORACLES, Oracle
 from matchgym.core.rules import QueryRule
+from matchgym.core.validation import check_counts
+from matchgym.envs.fixed import FixedSource
 from matchgym.envs.source import Episode, Extent, Source, Terms
 
 #: A source, its class, or that class as `module:class`.
@@ -66,6 +69,8 @@ class Task:
         optimum: str = "canonical",
         invalid_action: str = "farthest",
         render_mode: str | None = None,
+        rounds: int | None = None,
+        order: str = "given",
         **source_arguments: Any,
     ) -> None:
         terms = Terms(
@@ -74,6 +79,7 @@ class Task:
             non_negative("noise", noise),
             oracle if oracle is None or callable(oracle) else ORACLES[one_of("oracle", oracle, ORACLES)],
             one_of("optimum", optimum, OPTIMA),
+            order=one_of("order", order, ("given", "random")),
         )
         if terms.noise and terms.oracle is not None:
             raise InputError(
@@ -82,9 +88,21 @@ class Task:
         self.strict = one_of("invalid_action", invalid_action, ("farthest", "raise")) == "raise"
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
         self.source = _build_source(source, source_arguments)
-        self.terms = self.source.accept(terms)
-        self.n = self.source.n
-        self.limits = self.terms.rule.limits(self.n)
+        self.n, most = self.source.n, self.source.rounds or self.source.n
+        self.rounds = most if rounds is None else whole_number("rounds", rounds, 1)
+        check_counts(self.n, self.rounds)
+        if self.rounds > most:
+            raise InputError(
+                f"rounds is {rounds}, but the instances have only {most} requests; give at most that"
+            )
+        if not isinstance(self.source, FixedSource) and (self.rounds < most or order != "given"):
+            raise InputError(
+                f"{type(self.source).__name__} makes its requests as the episode goes, and its construction needs "
+                f"all of them in its own order, so {'rounds' if self.rounds < most else 'order'} does not apply; "
+                "leave it out"
+            )
+        self.terms = self.source.accept(replace(terms, rounds=self.rounds if self.rounds < self.n else None))
+        self.limits = self.terms.rule.limits(self.rounds)
 
     def __str__(self) -> str:
         terms = vars(self.terms) | {"oracle": getattr(self.terms.oracle, "__name__", self.terms.oracle)}

@@ -89,7 +89,7 @@ def as_instances(given: Any) -> list[Instance]:
 
 def _shape(instance: Instance) -> str:
     axes = "none" if instance.matrix is not None else instance.servers.shape[1]
-    return f"n = {instance.n}, dimension {axes} and metric {instance.metric}"
+    return f"n = {instance.n}{f', {instance.rounds} requests' * (instance.rounds < instance.n)}, dimension {axes} and metric {instance.metric}"
 
 
 class Custom(FixedSource):
@@ -106,7 +106,7 @@ class Custom(FixedSource):
                 )
         if n not in (None, first.n):
             raise InputError(f"n is {n!r} but the instances have {first.n} servers; leave n out")
-        self.n, self.cycle = first.n, len(self.instances)
+        self.n, self.rounds, self.cycle = first.n, first.rounds, len(self.instances)
         if first.matrix is None:
             places = [part for each in self.instances for part in (each.servers, each.requests)]
             self.extent = extent_of(np.concatenate(places), first.metric)

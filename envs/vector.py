@@ -64,7 +64,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
         self._ended = np.zeros(size, bool)
         # What lets a step do without the episodes' Python objects.
         self._metric: int | None = None
-        self._requests = np.zeros((size, n, self.board.dimensions))
+        self._requests = np.zeros((size, self.task.rounds, self.board.dimensions))
         self._axes = np.zeros((size, self.board.dimensions, n))
         self._perfect = np.zeros(size, bool)
         self._round_used = np.zeros((size, n), np.int64)
@@ -120,7 +120,7 @@ class MatchingVectorEnv(VectorEnv[Observation, Ints, Any]):
             board.costs,
         )
         served = (rulings >= 0) & (rulings < n)
-        terminated = served & (board.counters[:, ROUND] > n)
+        terminated = served & (board.counters[:, ROUND] > self.task.rounds)
         if self._metric is not None:
             show_requests(
                 rulings,

@@ -44,6 +44,12 @@ def nasty_instances(count, seed=0, kinds=KINDS):
     return [nasty(kind, rng, None if i else 1) for kind in kinds for i in range(count)]
 
 
+def with_and_without_spare_servers(count, seed=0, kinds=KINDS):
+    """`nasty_instances`, and again with only some of their requests."""
+    whole, rng = nasty_instances(count, seed, kinds), np.random.default_rng(seed)
+    return whole + [each.with_requests(np.arange(rng.integers(1, each.n))) for each in whole if each.n > 1]
+
+
 def cheapest(cost):
     cost = np.asarray(cost)
     return float(cost[linear_sum_assignment(cost)].sum())

@@ -27,6 +27,7 @@ class Scene:
         predicted: the servers in the latest prediction.
         remarks: the state of the queries, in words.
         optimal_cost: what the optimum pays for the served requests, where that may be shown.
+        rounds: the number of requests in all, if it is not n.
     """
 
     layout: Layout
@@ -36,6 +37,7 @@ class Scene:
     cost: float
     remarks: str
     optimal_cost: float | None = None
+    rounds: int = 0
 
     @property
     def n(self) -> int:
@@ -61,8 +63,8 @@ class Scene:
     def progress(self) -> str:
         """The round, in words."""
         if len(self.waiting):
-            return f"round {len(self.requests):,} of {self.n:,}"
-        return f"all {self.n:,} served"
+            return f"round {len(self.requests):,} of {self.rounds or self.n:,}"
+        return f"all {len(self.choices):,} served"
 
     @property
     def score(self) -> str:
@@ -96,7 +98,7 @@ class Camera:
         """The episode as it stands."""
         board, row, episode = self._board, self._row, self.episode
         counters = board.counters[row].tolist()
-        now, n = counters[ROUND], board.task.n
+        now, n = counters[ROUND], board.task.rounds
         for round_ in range(len(self._spots) + 1, min(now, n) + 1):
             point = episode.point(round_)
             self._spots.append(self._layout.locate(round_, episode.row(round_) if point is None else point))
@@ -108,4 +110,5 @@ class Camera:
             board.costs.item(row),
             _remarks(counters),
             episode.optimum().cost if now > n else None,
+            n,
         )

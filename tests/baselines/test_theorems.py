@@ -33,18 +33,18 @@ from helpers import (
     cheapest,
     custom,
     nasty,
-    nasty_instances,
     servers_chosen,
     trace,
+    with_and_without_spare_servers,
 )
 
 
 @pytest.mark.parametrize("gamma", [1, 3])
 def test_adherence_and_strong_competitiveness_hold_in_every_round(gamma):
-    for instance in nasty_instances(15):
+    for instance in with_and_without_spare_servers(15):
         distances = instance.distances()
         chosen = servers_chosen(trace(custom(instance), NetCost(gamma))[0])
-        for t in range(1, instance.n + 1):
+        for t in range(1, instance.rounds + 1):
             best = cheapest(distances[:t])
             assert at_most(cheapest(distances[:t, chosen[:t]]), gamma * best)
             if gamma == 1:
@@ -52,11 +52,13 @@ def test_adherence_and_strong_competitiveness_hold_in_every_round(gamma):
 
 
 def test_hst_reassign_is_optimal_in_its_tree_in_every_round():
-    for seed, instance in enumerate([*nasty_instances(15), nasty("plane", np.random.default_rng(0), 40)]):
+    for seed, instance in enumerate(
+        [*with_and_without_spare_servers(15), nasty("plane", np.random.default_rng(0), 40)]
+    ):
         policy = HSTReassign()
         chosen = servers_chosen(trace(custom(instance), policy, seed)[0])
         in_tree = policy.tree.distances()[instance.distances().argmin(axis=1)]
-        for t in range(1, instance.n + 1):
+        for t in range(1, instance.rounds + 1):
             assert at_most(cheapest(in_tree[:t, chosen[:t]]), cheapest(in_tree[:t]))
 
 
@@ -75,7 +77,7 @@ def test_on_a_2_hst_the_tree_is_the_metrics_own():
 
 def test_the_tree_never_shortens_a_distance():
     rng = np.random.default_rng(0)
-    for instance in nasty_instances(20):
+    for instance in with_and_without_spare_servers(20):
         between = instance.geometry().distances
         tree = embed(between, rng).distances()
         assert (tree >= between * (1 - 1e-12)).all()
@@ -90,7 +92,7 @@ def test_the_tree_stretches_logarithmically_on_average():
 
 
 def test_hst_greedy_takes_a_nearest_free_server_in_the_tree():
-    for seed, instance in enumerate(nasty_instances(5)):
+    for seed, instance in enumerate(with_and_without_spare_servers(5)):
         policy = HSTGreedy()
         for obs, action in trace(custom(instance), policy, seed)[0]:
             in_tree = policy.tree.distances()[obs["distances"].argmin()]
@@ -105,7 +107,7 @@ def test_harmonic_goes_either_way_with_odds_inverse_to_distance():
 
 
 def test_greedy_takes_the_nearest_free_server_with_the_lowest_index():
-    for instance in nasty_instances(5):
+    for instance in with_and_without_spare_servers(5):
         for obs, action in trace(custom(instance), Greedy())[0]:
             assert action == np.where(obs["available"], obs["distances"], np.inf).argmin()
 
@@ -120,23 +122,25 @@ def _error_by_scipy(env, steps):
 @pytest.mark.parametrize("oracle", [None, arbitrary_oracle, "noise"])
 def test_followers_stay_within_their_bound(name, oracle):
     rng = np.random.default_rng(3)
-    for seed, instance in enumerate(nasty_instances(12)):
+    for seed, instance in enumerate(with_and_without_spare_servers(12)):
         k = 1 if name == "ftp" else int(rng.integers(1, 6))
         noisy = {"noise": float(instance.distances().mean())} if oracle == "noise" else {"oracle": oracle}
         env = custom(instance, separation=k, **noisy)
         steps, info = trace(env, make_policy(name), seed)
         error, best = _error_by_scipy(env, steps), cheapest(instance.distances())
         assert info["prediction_error"] == pytest.approx(error, rel=1e-9, abs=0)
-        assert info["queries"] == (instance.n - 1) // k
+        assert info["queries"] == (instance.rounds - 1) // k
         assert at_most(info["cost"], (2 * k - 1) * best + 2 * k * error)
 
 
 def test_ftp_pays_at_most_the_sum_of_its_jumps():
-    for seed, instance in enumerate(nasty_instances(10)):
+    for seed, instance in enumerate(with_and_without_spare_servers(10)):
         env = custom(instance, separation=1, oracle=arbitrary_oracle)
         _, info = trace(env, make_policy("ftp"), seed)
-        between, distances, n = env.setting.server_distances, instance.distances(), instance.n
-        sets = {0: np.zeros(n), **env.episode.answers, n: np.ones(n)}
+        between, distances, n = env.setting.server_distances, instance.distances(), instance.rounds
+        sets = {0: np.zeros(instance.n), **env.episode.answers}
+        sets[n] = sets[n - 1].copy()
+        sets[n][np.where(sets[n], np.inf, distances[-1]).argmin()] = 1
         jumps = [
             np.vstack([distances[t - 1], between[sets[t - 1] == 1]])[:, sets[t] == 1] for t in range(1, n + 1)
         ]
@@ -149,12 +153,12 @@ def test_ftp_pays_at_most_the_sum_of_its_jumps():
 )
 def test_any_subroutine_runs_under_any_rule_with_every_query_granted(follower, subroutine):
     rng = np.random.default_rng(4)
-    for seed, instance in enumerate(nasty_instances(10, kinds=["line", "exponential"])):
-        rule, n = any_rule(rng), instance.n
+    for seed, instance in enumerate(with_and_without_spare_servers(10, kinds=["line", "exponential"])):
+        rule, n = any_rule(rng), instance.rounds
         steps, info = trace(custom(instance, oracle=arbitrary_oracle, **rule), follower(subroutine()), seed)
         floor = max(rule.get("cooldown", 1), -(-n // (rule.get("budget", n) + 1))) if rule else n
         k = next(k for k in range(floor, 99) if k % rule.get("separation", 1) == 0)
-        assert [obs["round"][0] for obs, action in steps if action == n] == list(range(k, n, k))
+        assert [obs["round"][0] for obs, action in steps if action == instance.n] == list(range(k, n, k))
         assert info["invalid_actions"] == 0
 
 
@@ -178,7 +182,7 @@ PAIRS = [
 )
 def test_combinations_stay_within_their_factor(first, second, combine, factor):
     rng = np.random.default_rng(5)
-    for seed, instance in enumerate(nasty_instances(8)):
+    for seed, instance in enumerate(with_and_without_spare_servers(8)):
         policy = combine(first(), second())
         _, info = trace(custom(instance, oracle=arbitrary_oracle, **any_rule(rng)), policy, seed)
         assert info["invalid_actions"] == 0
@@ -253,7 +257,7 @@ def test_guarded_follows_good_predictions_and_leaves_bad_ones():
 
 def test_a_declared_guarantee_is_never_exceeded():
     rng, claimed = np.random.default_rng(7), 0
-    for seed, instance in enumerate(nasty_instances(4)):
+    for seed, instance in enumerate(with_and_without_spare_servers(4)):
         env = custom(instance, oracle=arbitrary_oracle, **any_rule(rng))
         for name in (
             "greedy",
@@ -289,10 +293,10 @@ def test_the_planner_beats_greedy_on_average():
 
 @pytest.mark.parametrize("name", list(matchgym.baselines.BASELINES))
 def test_every_baseline_plays_legally_on_nasty_metrics(name):
-    for seed, instance in enumerate(nasty_instances(3)):
+    for seed, instance in enumerate(with_and_without_spare_servers(3)):
         if name != "harmonic" or instance.servers.shape[1:] == (1,):
             env = custom(instance, separation=1, oracle=arbitrary_oracle, invalid_action="raise")
-            assert sorted(servers_chosen(trace(env, make_policy(name), seed)[0])) == list(range(instance.n))
+            assert len(set(servers_chosen(trace(env, make_policy(name), seed)[0]))) == instance.rounds
 
 
 DECLARED = {

@@ -38,7 +38,10 @@ def test_compiled_and_stepped_baselines_choose_the_same_servers(name):
     for seed, kind in enumerate(kinds * 3):
         oracle = [{}, {"noise": 0.3}, {"oracle": arbitrary_oracle}][seed // len(kinds)]
         env = custom(
-            nasty(kind, rng, 25), **({"separation": 1} if name == "ftp" else any_rule(rng)), **oracle
+            nasty(kind, rng, 12 if name == "online-optimum" else 25),
+            rounds=[None, 9][seed % 2],
+            **({"separation": 1} if name == "ftp" else any_rule(rng)),
+            **oracle,
         )
         steps, info = trace(env, make_policy(name), seed)
         whole, rule = WholeEpisodes(env.episode, seed), env.task.terms.rule

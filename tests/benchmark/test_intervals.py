@@ -10,7 +10,7 @@ from scipy import stats
 
 import matchgym
 from matchgym import InputError, evaluate, summarize, sweep
-from matchgym.benchmark.intervals import Sample
+from matchgym.benchmark.intervals import Sample, ratio_of_means
 from matchgym.benchmark.reports.tables import summary_cells
 from matchgym.core import jit
 
@@ -48,6 +48,20 @@ def test_a_mean_is_covered_whatever_repeats(unit):
     assert 0.93 <= coverage(interval, 1.3) <= 0.98
 
 
+def test_the_ratio_of_means_is_covered():
+    def interval(rng):
+        least = rng.gamma(6, 1, 60)
+        return ratio_of_means(
+            {"seed": np.arange(60), "optimal_cost": least, "cost": least + rng.gamma(4, 0.5, 60)}
+        )
+
+    assert 0.93 <= coverage(interval, 8 / 6) <= 0.97
+    runs = evaluate("Line", "greedy", 20, n=9)
+    assert summarize(runs)["ratio_of_means"][0] == pytest.approx(
+        runs["cost"].sum() / runs["optimal_cost"].sum()
+    )
+
+
 def test_plays_of_one_instance_have_an_interval_only_where_it_holds():
     rng = np.random.default_rng(0)
     for draw, truth, shown in (
@@ -66,7 +80,7 @@ def test_equal_policies_are_rarely_told_apart_and_a_worse_one_is():
     assert np.mean([(rows["difference_low"] > 0).any() for rows in tables]) <= 0.06
     assert all(rows["tied"].equals(rows["difference_low"] <= 0) for rows in tables)
     rows = summarize(table(rng.normal(1.3, 0.1, (3, 50)) + np.array([[0], [0], [0.2]])))
-    assert summary_cells(rows)["first"].tolist() == ["*", "*", ""]
+    assert summary_cells(rows)["1st"].tolist() == ["*", "*", ""]
 
 
 def test_differences_to_a_reference_are_plain_paired_intervals():

@@ -42,7 +42,7 @@ def test_a_graph_measures_by_shortest_path(form, scale):
     [
         (lambda: Instance.from_points([0, np.nan], [0, 1]), "servers has NaN in row 1"),
         (lambda: Instance.from_points([0, 1], [np.inf, 1]), "requests has inf in row 0"),
-        (lambda: Instance.from_points([0, 1], [0]), "2 servers and 1 requests"),
+        (lambda: Instance.from_points([0], [0, 1]), "more requests than servers"),
         (lambda: Instance.from_points([], []), "n is 0"),
         (lambda: Instance.from_points(np.zeros(10_001), np.zeros(10_001)), "from 1 to 10,000"),
         (lambda: Instance.from_points([[0, 1]], [0]), "2 coordinates and requests 1"),

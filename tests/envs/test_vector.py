@@ -15,6 +15,8 @@ CASES = [(name, {}) for name in ENVIRONMENTS] + [
     ("Line", {"optimum": "scipy", "cooldown": 4}),
     ("City", {"oracle": arbitrary_oracle}),
     ("Tree", {"noise": 6}),
+    ("Line", {"rounds": 12, "order": "random"}),
+    ("Tree", {"rounds": 7, "oracle": "forecast"}),
 ]
 
 

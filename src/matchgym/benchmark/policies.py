@@ -97,11 +97,11 @@ def default_policies(setting: Setting) -> tuple[list[str], list[str]]:
     names, reasons = [], []
     for name, baseline in BASELINES.items():
         try:
+            baseline.build().reset(setting, np.random.default_rng(0))
             if setting.n > baseline.default_up_to:
                 raise UnsupportedSetting(
                     f"{name} is slow above n = {baseline.default_up_to:,}; name it to run it"
                 )
-            baseline.build().reset(setting, np.random.default_rng(0))
             names.append(name)
         except UnsupportedSetting as reason:
             reasons.append(str(reason))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matchgym.benchmark.intervals import LEVEL, Sample, for_all_pairs
+from matchgym.benchmark.intervals import LEVEL, Sample, for_all_pairs, ratio_of_means
 from matchgym.benchmark.intervals import mean_interval as mean_interval
 from matchgym.core.errors import InputError, one_of
 
@@ -34,6 +34,7 @@ def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, 
         row = {"policy": policy, "episodes": own["seed"].nunique()}
         for name, sample in samples[policy].items():
             row |= named(name, sample.interval())
+        row |= named("ratio_of_means", ratio_of_means(own))
         row |= {"ratio_max": own["ratio"].max(), "infinite_ratios": int(np.isinf(own["ratio"]).sum())}
         rows.append(row | {name: own[name].mean() for name in _MEANS})
     ranked_by, together = list(figures)[-1], for_all_pairs(len(rows))
@@ -63,7 +64,8 @@ def summarize(
             one; as that is chosen from the same data, their intervals are then widened to hold for all pairs.
 
     Returns:
-        `policy`, `episodes`, `ratio` (the mean), `ratio_max`, `infinite_ratios` (their count; one makes the
+        `policy`, `episodes`, `ratio` (the mean), `ratio_of_means` (mean cost over mean OPT), `ratio_max`,
+        `infinite_ratios` (their count; one makes the
         mean infinite), the means of `queries`, `prediction_error`, `invalid_actions`, `cost`, `optimal_cost`
         and `seconds`, the mean paired `difference` of ratios, whether the policy is `tied` for first, and a
         `note` if an interval is withheld. Where queries have a price, `priced_ratio` includes it and ranks,

@@ -42,9 +42,9 @@ def bench(
             note(f"There are more episodes than instances, so the intervals are over {over}.")
         probe = make_env(env, **arguments)
         probe.reset(seed=seed)
-        rule = probe.task.terms.rule
-        if rule.given() and rule.budget != 0 and rule.period(probe.n) == probe.n > 1:
-            note(f"With n = {probe.n}, {rule} allows no query before the last round; try --separation 1.")
+        rule, rounds = probe.task.terms.rule, probe.task.rounds
+        if rule.given() and rule.budget != 0 and rule.period(rounds) == rounds > 1:
+            note(f"With {rounds} rounds, {rule} allows no query before the last round; try --separation 1.")
         if not policy:
             policy, reasons = default_policies(probe.setting)
             for reason in reasons:

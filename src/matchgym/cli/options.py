@@ -41,7 +41,17 @@ Env = Annotated[
 ]
 N = Annotated[
     int | None,
-    Option("--n", help="Servers and requests; 100 by default, at most 10,000.", rich_help_panel=_ENV),
+    Option("--n", help="Servers; 100 by default, at most 10,000.", rich_help_panel=_ENV),
+]
+Rounds = Annotated[
+    int | None, Option("--rounds", help="Requests, if fewer than the servers.", rich_help_panel=_ENV)
+]
+Order = Annotated[
+    str | None,
+    Option("--order", metavar="given|random", help="random shuffles the requests.", rich_help_panel=_ENV),
+]
+Dimensions = Annotated[
+    int | None, Option("--dimensions", help="For Uniform: 1 to 64; 2 by default.", rich_help_panel=_ENV)
 ]
 Instances = Annotated[
     list[Path] | None,

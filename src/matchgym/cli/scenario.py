@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matchgym.envs.env import MatchingEnv
 
 DEFAULT_SEPARATION = 10
-_SHOWN = ("noise", "oracle", "optimum", "lies", "query_cost", "date")
+_SHOWN = ("order", "dimensions", "noise", "oracle", "optimum", "lies", "query_cost")
 _RULE = {"separation", "budget", "cooldown"}
 
 
@@ -40,6 +40,9 @@ class Scenario:
     columns: trip_options.Columns = None
     date_order: trip_options.DateOrder = None
     encoding: trip_options.Encoding = None
+    rounds: options.Rounds = None
+    order: options.Order = None
+    dimensions: options.Dimensions = None
 
     def build(self, varied: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
         """The id and the arguments, with files read. `varied` names the arguments that a grid supplies."""
@@ -51,7 +54,7 @@ class Scenario:
         for option, home in (("trips", "Taxi"), ("instances", "Custom")):
             if getattr(self, option) and name != home:
                 raise InputError(f"--{option} is for {home}, not {name}; use --env {home}, or leave it out")
-        plain = ("n", "optimum", "lies", "separation", "budget", "cooldown", "query_cost", "noise", "oracle")
+        plain = ("n", "rounds", *sorted(_RULE), *_SHOWN)
         arguments = {key: getattr(self, key) for key in plain if getattr(self, key) is not None}
         if self.oracle and (":" in self.oracle or self.oracle.endswith(".py")):
             oracle = load_object(self.oracle)
@@ -76,10 +79,11 @@ class Scenario:
 
     def heading(self, env: "MatchingEnv") -> str:
         """What was built, for the title of a table or a picture."""
-        extras = [f"{name} {value}" for name in _SHOWN if (value := getattr(self, name))]
+        extras = [f"{name} {value}" for name in (*_SHOWN, "date") if (value := getattr(self, name))]
         files = [path.name for path in self.trips or ()]
         name = short_name(self._identifier()) + (f" ({', '.join(files)})" if 0 < len(files) < 4 else "")
-        return ", ".join([name, f"n = {env.n:,}", str(env.task.terms.rule), *extras])
+        spare = [f"{env.task.rounds:,} requests"] * (env.task.rounds < env.n)
+        return ", ".join([name, f"n = {env.n:,}", *spare, str(env.task.terms.rule), *extras])
 
     def _identifier(self) -> str:
         return env_id(self.env or ("Taxi" if self.trips else "Custom" if self.instances else "Plane"))

@@ -130,16 +130,21 @@ def total(cost: Floats, columns: Ints) -> float:
 
 @kernel
 def removal_costs(cost: Floats, rows: Ints) -> Floats:
-    """For the m rows `cost[rows]` and m + 1 columns: how much dearer matching gets without each column.
+    """For the rows `cost[rows]` and more columns than those: how much dearer matching gets without each column.
 
-    One matching leaves one column over. Doing without another means shifting rows along a path to
-    that one, so a single shortest-path pass on the slacks prices them all.
+    Doing without a column that the matching uses means shifting rows along a path to one that it leaves
+    over, so a single shortest-path pass on the slacks prices them all.
     """
     u, v, column_of, row_of, _, _ = match_rows(cost, rows)
-    extra = np.zeros(len(rows) + 1)
+    extra = np.zeros(len(v))
     length = np.full(len(rows), np.inf)
     waiting = np.arange(len(rows))
-    column, reached = int(np.argmin(row_of)), 0.0
+    column, reached = 0, 0.0
+    for spare in range(len(v)):
+        if row_of[spare] < 0:
+            column = spare
+            for row in range(len(rows)):
+                length[row] = min(length[row], cost[rows[row], spare] - u[row] - v[spare])
     for left in range(len(rows), 0, -1):
         nearest = 0
         for place in range(left):

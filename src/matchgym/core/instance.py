@@ -16,12 +16,14 @@ from matchgym.core.metrics import METRICS, Geometry
 from matchgym.core.rules import QueryRule
 
 FORMAT = "matchgym-instance"
-VERSION = 1
+#: Version 2 allows spare servers. An instance without any is still written as version 1.
+VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """n servers and n requests in a metric. Build one with `from_points`, `from_matrix` or `from_graph`.
+    """n servers and at most n requests in a metric. Build one with
+    `from_points`, `from_matrix` or `from_graph`.
 
     Attributes:
         metric: "euclidean", "manhattan", "haversine" or "matrix".
@@ -52,7 +54,7 @@ class Instance:
         supply = validation.as_points("servers", servers, metric)
         demand = validation.as_points("requests", requests, metric)
         validation.check_counts(len(supply), len(demand))
-        if supply.shape != demand.shape:
+        if supply.shape[1] != demand.shape[1]:
             raise InputError(
                 f"servers have {supply.shape[1]} coordinates and requests {demand.shape[1]}; give both as many"
             )
@@ -84,8 +86,17 @@ class Instance:
 
     @property
     def n(self) -> int:
-        """The number of servers, and of requests."""
+        """The number of servers."""
         return len(self.servers)
+
+    @property
+    def rounds(self) -> int:
+        """The number of requests."""
+        return len(self.requests)
+
+    def with_requests(self, rounds: Ints) -> Self:
+        """A copy with only these requests, in this order. What was recorded no longer holds for it."""
+        return replace(self, requests=self.requests[rounds], matching=None, predictions={})
 
     @cached_property
     def fingerprint(self) -> str:
@@ -113,10 +124,12 @@ class Instance:
     ) -> Self:
         """A copy that keeps the optimum, the predictions and the rule of an episode, for a replay."""
         servers = None if matching is None else validation.as_indices("matching", matching, self.n)
-        if servers is not None and sorted(servers) != list(range(self.n)):
-            raise InputError("matching does not use every server once; give each request its own server")
+        if servers is not None and not len(set(servers.tolist())) == len(servers) == self.rounds:
+            raise InputError(
+                "matching does not use a different server, once, for every request; give each request its own server"
+            )
         answers = {
-            whole_number("a prediction's round", t, 1, self.n): validation.as_server_set(
+            whole_number("a prediction's round", t, 1, self.rounds): validation.as_server_set(
                 f"the prediction for round {t}", answer, t, self.n
             )
             for t, answer in sorted((predictions or {}).items())
@@ -127,7 +140,7 @@ class Instance:
         """The content of the instance's file."""
         content = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self.rounds < self.n else 1,
             "metric": self.metric,
             "servers": self.servers.tolist(),
             "requests": self.requests.tolist(),
@@ -159,6 +172,11 @@ class Instance:
                 instance = cls.from_matrix(content["matrix"], *places, check_triangles=small)
             else:
                 instance = cls.from_points(*places, content["metric"])
+            if content["version"] == 1 and instance.rounds < instance.n:
+                raise InputError(
+                    f"there are {instance.n} servers and {instance.rounds} requests, but version 1 has as many "
+                    'of each; if the spare servers are meant, write "version": 2'
+                )
             rule, start = content.get("rule"), content.get("start_time")
             return replace(instance, start_time=None if start is None else int(start)).recorded(
                 content.get("matching"),
@@ -179,4 +197,6 @@ class Instance:
         return hash((self.metric, self.n))
 
     def __repr__(self) -> str:
-        return f"<Instance n={self.n} metric={self.metric}>"
+        return (
+            f"<Instance n={self.n}{f' rounds={self.rounds}' * (self.rounds < self.n)} metric={self.metric}>"
+        )

@@ -25,7 +25,8 @@ def competitive_ratio(cost: float, optimal_cost: float) -> float:
 class Optimum:
     """One fixed optimum of an instance, solved on first use.
 
-    "canonical" is the sorted matching on a line, else our solver's, with ties broken by index.
+    "canonical" is the sorted matching on a line (of the servers that our solver uses, if some are to spare), else our
+    solver's, with ties broken by index.
     "scipy" is `linear_sum_assignment` with the requests as rows. A matching that the instance keeps
     comes before either, and is checked to be optimal.
     """
@@ -61,8 +62,13 @@ class Optimum:
             return np.ascontiguousarray(linear_sum_assignment(self.distances)[1], np.int64)
         servers, requests = self.instance.servers, self.instance.requests
         if servers.shape[1:] == (1,):
-            matching = np.empty(len(servers), np.int64)
-            matching[np.argsort(requests[:, 0], kind="stable")] = np.argsort(servers[:, 0], kind="stable")
+            used = (
+                np.arange(len(servers)) if len(servers) == len(requests) else np.sort(solve(self.distances))
+            )
+            matching = np.empty(len(requests), np.int64)
+            matching[np.argsort(requests[:, 0], kind="stable")] = used[
+                np.argsort(servers[used, 0], kind="stable")
+            ]
             return matching
         return solve(self.distances)
 
@@ -73,9 +79,9 @@ class Optimum:
 
     @cached_property
     def round_used(self) -> Ints:
-        """For each server, the round in which the optimum uses it."""
-        rounds = np.empty_like(self.matching)
-        rounds[self.matching] = np.arange(1, len(rounds) + 1)
+        """For each server, the round in which the optimum uses it, or n + 1 if it never does."""
+        rounds = np.full(self.instance.n, self.instance.n + 1)
+        rounds[self.matching] = np.arange(1, self.instance.rounds + 1)
         return rounds
 
     def release(self) -> None:

@@ -69,7 +69,7 @@ def forecast(setting: Setting, requests: Requests) -> Ints:
     The future is drawn from `setting.history`, or without one from the servers' places and the
     requests so far.
     """
-    missing = setting.n - len(requests)
+    missing = setting.rounds - len(requests)
     if setting.history is None:
         pool = np.concatenate([setting.server_distances, requests.distances])
         future = pool[requests.rng.choice(len(pool), missing, replace=False)]

@@ -19,6 +19,17 @@ def difference(these: Mask, those: Mask) -> Ints:
 
 
 @kernel
+def outside(these: Mask) -> Ints:
+    """The servers that are not in the set, in index order."""
+    found = np.empty(len(these), np.int64)
+    count = 0
+    for server in range(len(these)):
+        found[count] = server
+        count += these[server] == 0
+    return found[:count]
+
+
+@kernel
 def gather(table: Floats, rows: Ints, columns: Ints, spare_rows: int) -> Floats:
     """`table[rows][:, columns]`, below `spare_rows` rows that are left for the caller to fill."""
     block = np.empty((spare_rows + len(rows), len(columns)))

@@ -15,17 +15,22 @@ class Setting:
         geometry: where the servers are.
         rule: when the oracle may be asked.
         query_cost: what a query takes from the reward.
-        history: the coordinates of requests from comparable past episodes, if the user gave any.
+        history: the coordinates of requests from comparable past episodes, if there are any.
+        rounds: the number of requests: n, or fewer if servers are to spare.
     """
 
     geometry: Geometry
     rule: QueryRule
     query_cost: float = 0.0
     history: Floats | None = None
+    rounds: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rounds", self.rounds or self.n)
 
     @property
     def n(self) -> int:
-        """The number of servers and of rounds. It is also the query action."""
+        """The number of servers. It is also the query action."""
         return self.geometry.n
 
     @property
@@ -42,6 +47,10 @@ class Setting:
     def server_distances(self) -> Floats:
         """The n × n distances between servers, computed on first use."""
         return self.geometry.distances
+
+    def demand(self) -> Floats:
+        """A row of distances to the servers for each likely request: the history, or else the servers' places."""
+        return self.server_distances if self.history is None else self.geometry.distances_from(self.history)
 
     @property
     def separation(self) -> int | None:

@@ -18,11 +18,16 @@ TOLERANCE = 1e-6
 
 
 def check_counts(servers: int, requests: int) -> None:
-    """Refuse unequal, zero or too large numbers of servers and requests."""
-    if servers != requests:
-        raise InputError(f"there are {servers} servers and {requests} requests; give as many of each")
+    """Refuse more requests than servers, none, or too many servers."""
+    if requests > servers:
+        raise InputError(
+            f"there are {servers} servers and {requests} requests, so more requests than servers; "
+            "each request needs a server of its own"
+        )
     if not 1 <= servers <= MAX_N:
-        raise InputError(f"n is {servers:,}; give from 1 to {MAX_N:,} servers and requests")
+        raise InputError(f"n is {servers:,}; give from 1 to {MAX_N:,} servers")
+    if requests == 0:
+        raise InputError(f"there are {servers} servers and 0 requests; give at least one")
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:

@@ -22,8 +22,8 @@ def regrets(distances: Floats, available: Mask) -> Floats:
     n = len(available)
     free = np.flatnonzero(available)
     now = n - len(free)
-    rest = gather(distances, np.arange(now, n), free, 0)
-    totals = rest[0] + removal_costs(rest, np.arange(1, len(free)))
+    rest = gather(distances, np.arange(now, len(distances)), free, 0)
+    totals = rest[0] + removal_costs(rest, np.arange(1, len(rest)))
     regret = np.zeros(n)
     regret[free] = totals - totals.min()
     return regret

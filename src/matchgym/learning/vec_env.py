@@ -105,7 +105,7 @@ class BatchedVecEnv(VecEnv):
                 paid = info["cost"] + info["queries"] * batch.task.terms.query_cost
                 info["episode"] = {
                     "r": -paid,
-                    "l": batch.n + info["queries"],
+                    "l": batch.task.rounds + info["queries"],
                     "t": time.time() - self._started,
                 }
                 infos[first + row] = info | {"terminal_observation": step[4]["final_obs"][row]}

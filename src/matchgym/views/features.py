@@ -82,13 +82,14 @@ def _remember(
     prediction: Mask,
     now: int,
     predicted_at: int,
+    rounds: int,
 ) -> None:
     _follow_set(density[_FREE], between, widths, sets[0], available, 1.0)
     if memory[_ROUND] == 0:
         for band in range(BANDS):
             for server in range(len(row)):
                 density[_ALL, band, server] = density[_LEFT, band, server] = density[_FREE, band, server]
-    if now != memory[_ROUND] and now <= len(row):
+    if now != memory[_ROUND] and now <= rounds:
         memory[_ROUND] = now
         _deposit(density[_SEEN], row, widths, 1.0)
         _deposit(density[_SINCE], row, widths, 1.0)
@@ -161,7 +162,14 @@ def _describe_servers(
 
 @kernel
 def _describe_round(
-    widths: Floats, memory: Floats, limits: Limits, n: int, least: float, query_cost: float, out: Singles
+    widths: Floats,
+    memory: Floats,
+    limits: Limits,
+    n: int,
+    servers: int,
+    least: float,
+    query_cost: float,
+    out: Singles,
 ) -> None:
     now, predicted_at, queries = int(memory[_ROUND]), int(memory[_PREDICTED_AT]), int(memory[_PREDICTIONS])
     age, to_come = now - predicted_at, n - now
@@ -183,7 +191,7 @@ def _describe_round(
     out[8] = _squash(4 * memory[_DRIFT])
     out[9] = _squash(memory[_MISFIT])
     out[NEAREST] = _squash(least / widths[1])
-    out[FLATNESS] = math.log(widths[3] / widths[0]) / math.log(max(n / 4, 2))
+    out[FLATNESS] = math.log(widths[3] / widths[0]) / math.log(max(servers / 4, 2))
     out[12] = queries_left / (queries_left + 2)
     out[13] = queries_left / (to_come + 1)
     out[14] = _squash(query_cost / widths[1])
@@ -194,7 +202,7 @@ class Features:
 
     def __init__(self, setting: Setting) -> None:
         self._n, self._query_cost = setting.n, float(setting.query_cost)
-        self._limits = setting.rule.limits(setting.n)
+        self._rounds, self._limits = setting.rounds, setting.rule.limits(setting.rounds)
         self._between = setting.server_distances
         widths = bandwidths(self._between)
         #: The length that features count in.
@@ -206,9 +214,13 @@ class Features:
         """Write a row for each server, all zeros for a used one, and the context."""
         row, state = obs["distances"], self._state
         now, predicted_at = obs["round"].item(), obs["prediction_round"].item()
-        _remember(self._between, *state, row, obs["available"], obs["prediction"], now, predicted_at)
+        _remember(
+            self._between, *state, row, obs["available"], obs["prediction"], now, predicted_at, self._rounds
+        )
         least = _describe_servers(*state, row, servers)
-        _describe_round(state[0], state[4], self._limits, self._n, least, self._query_cost, context)
+        _describe_round(
+            state[0], state[4], self._limits, self._rounds, self._n, least, self._query_cost, context
+        )
 
     def observe(self, obs: Observation) -> Observation:
         """The observation as `features` (n × 28), `context` (15) and `action_mask`."""

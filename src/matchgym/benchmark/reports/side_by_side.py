@@ -55,9 +55,9 @@ def _film(
     env: MatchingEnv, label: str, policy: Policy, seed: int, rounds: Collection[int]
 ) -> tuple[Figures, _Track, _Track]:
     """Play the episode. Return its figures, the policy's track and that of the optimum of its requests."""
-    filmed, n = _Filmed(policy, env, rounds), env.n
+    filmed, n = _Filmed(policy, env, rounds), env.task.rounds
     figures = play(env, filmed, seed, label=label).figures
-    optimum, nobody = env.episode.optimum(), np.zeros(n, np.bool_)
+    optimum, nobody = env.episode.optimum(), np.zeros(env.n, np.bool_)
     paid = [0.0, *np.cumsum(optimum.distances[np.arange(n - 1), optimum.matching[:-1]]), optimum.cost]
     # The last prediction is nearly every server, and would only hide the finished matching.
     scenes = filmed.scenes | {n + 1: replace(filmed.camera.scene(), predicted=nobody)}
@@ -70,6 +70,7 @@ def _film(
             nobody,
             paid[t - 1],
             "offline: it knows every request in advance",
+            rounds=n,
         )
         for t, scene in scenes.items()
     }
@@ -88,7 +89,7 @@ class Comparison:
 
     Attributes:
         figures: each policy's figures for the whole episode.
-        rounds: the rounds that the animation shows; n + 1 is the end.
+        rounds: the rounds that the animation shows; one past the last is the end.
     """
 
     def __init__(
@@ -104,7 +105,7 @@ class Comparison:
                 f"there are {len(policies)} policies; give from 1 to {MAX_POLICIES} for a picture"
             )
         seed = first_episodes(1, seed)[1]
-        last = env.n + 1 if until is None else whole_number("round", until, 1, env.n)
+        last = env.task.rounds + 1 if until is None else whole_number("round", until, 1, env.task.rounds)
         self.rounds: list[int] = np.linspace(1, last, min(last, MAX_FRAMES)).round().astype(int).tolist()
         self.figures: dict[str, Figures] = {}
         self._heading, self._finished = printable(heading), until is None

@@ -50,7 +50,10 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
         cells[f"above {summary['reference'].iloc[0]}"] = gaps
     else:
         cells["above the best"] = gaps
-    cells["first"] = ["*" if tied else "" for tied in summary.get("tied", [False] * len(summary))]
+    cells["1st"] = ["*" if tied else "" for tied in summary.get("tied", [False] * len(summary))]
+    if "ratio_of_means" in summary:
+        of_means = summary["ratio_of_means"], summary["ratio_of_means_high"]
+        cells["ratio of means"] = list(map(with_interval, *of_means))
     cells["worst"] = list(map(number, summary["ratio_max"]))
     cells["queries"] = [number(value, 1) for value in summary["queries"]]
     for title, name in (("η", "prediction_error"), ("invalid actions", "invalid_actions")):

@@ -98,12 +98,12 @@ class WholeEpisodes:
 
     def use_oracle_of(self, episode: FixedEpisode, draw: int) -> None:
         """Take predictions from this episode, which must be on the same instance."""
-        n = self._setting.n
+        n, rounds = self._setting.n, self._setting.rounds
         episode.solved = self._optimum
         self._episode, self._draw = episode, draw
-        self._known = np.zeros(n, np.bool_)
-        self._predictions = np.zeros((n, n), np.int8)
-        self._errors = np.zeros(n)
+        self._known = np.zeros(rounds, np.bool_)
+        self._predictions = np.zeros((rounds, n), np.int8)
+        self._errors = np.zeros(rounds)
         self._shared.informed.clear()
 
     def _learn(self, asked: Bools) -> None:
@@ -115,7 +115,7 @@ class WholeEpisodes:
     def choices(self, algorithm: Algorithm, rule: QueryRule) -> tuple[Ints, Bools, float]:
         """Each request's server, the rounds that were queried, and the seconds spent in the algorithm."""
         if rule not in self._settings:
-            self._settings[rule] = replace(self._setting, rule=rule), rule.limits(self._setting.n)
+            self._settings[rule] = replace(self._setting, rule=rule), rule.limits(self._setting.rounds)
         setting, limits = self._settings[rule]
         start = clock()
         algorithm.reset(setting, policy_rng(self._seed, self._draw) if algorithm.randomised else _UNUSED_RNG)

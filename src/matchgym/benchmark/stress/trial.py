@@ -1,7 +1,7 @@
 """One policy against one adversary: what it scores, and which bounds may be claimed for it."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -72,7 +72,9 @@ class _WithoutCoordinates:
         self._policy = policy
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
-        self._setting = _WatchedSetting(setting.geometry, setting.rule, setting.query_cost, setting.history)
+        self._setting = _WatchedSetting(
+            **{part.name: getattr(setting, part.name) for part in fields(Setting)}
+        )
         self._call(self._policy.reset, self._setting, rng)
 
     def act(self, obs: Observation) -> int:
