@@ -1,10 +1,11 @@
 """The visible state of a number of episodes, as arrays with a row for each."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym.core.arrays import Observation
+from matchgym.core.arrays import Ints, Observation
 from matchgym.core.errors import InputError
 from matchgym.core.optimum import competitive_ratio
 from matchgym.envs.referee import (
@@ -14,11 +15,12 @@ from matchgym.envs.referee import (
     QUERIES,
     QUERIES_LEFT,
     ROUND,
-    ROUNDS,
-    open_round,
+    start_rows,
 )
 from matchgym.envs.source import Episode
 from matchgym.envs.task import Task
+
+_MANY_MASKED = 1000
 
 
 class Figures(NamedTuple):
@@ -55,15 +57,19 @@ class Board:
         self.costs = np.zeros(size)
         self.points = np.zeros((size, self.dimensions))
         self.servers = np.zeros((size, n * self.dimensions))
+        self._masked = 0
+
+    def clear(self, rows: Ints) -> None:
+        """Make these rows ready for new episodes."""
+        self.predictions[rows] = self.costs[rows] = 0
+        start_rows(
+            rows, self.task.limits, self.task.rounds, self.available, self.masks, self.counters, self.choices
+        )
 
     def seat(self, i: int, episode: Episode) -> None:
         """Put a new episode in row i."""
         self.episodes[i] = episode
-        self.available[i] = self.masks[i] = 1
-        self.predictions[i] = self.counters[i] = self.costs[i] = 0
-        self.choices[i] = -1
-        self.counters[i, ROUND], self.counters[i, ROUNDS] = 1, self.task.rounds
-        open_round(self.task.limits, self.masks[i], self.counters[i])
+        self.clear(np.array([i]))
         if self.dimensions:
             self.servers[i] = np.ravel(episode.geometry().points)  # type: ignore[arg-type]
         self._show(i, 1)
@@ -101,18 +107,32 @@ class Board:
         cost, error = self.costs.item(i), episode.prediction_error()
         return Figures.of(cost, episode.optimum().cost, counters[QUERIES], error, counters[INVALID])._asdict()
 
-    def observe(self, rows: int | slice) -> Observation:
-        """Fresh copies of what a policy sees, for one row or several."""
+    def count_masked(self, actions: int) -> None:
+        """Hear of an ended episode's masked actions, and warn once when they have become very many."""
+        if self._masked < _MANY_MASKED <= self._masked + actions:
+            warnings.warn(
+                f"over {_MANY_MASKED:,} masked actions so far, each served with the farthest free server. Use a "
+                "learner that reads action_masks(), such as MaskablePPO with MaskableEvalCallback, or "
+                'view="nearest", in which every action is legal',
+                stacklevel=2,
+            )
+        self._masked += actions
+
+    def shown(self) -> Observation:
+        """What a policy sees, as views of the board's own arrays."""
         observation: Observation = {
-            "action_mask": self.masks[rows].copy(),
-            "available": self.available[rows].copy(),
-            "distances": self.distances[rows].copy(),
-            "prediction": self.predictions[rows].copy(),
-            "prediction_round": self.counters[rows, LAST_QUERY : LAST_QUERY + 1].copy(),
-            "queries_left": self.counters[rows, QUERIES_LEFT : QUERIES_LEFT + 1].copy(),
-            "round": self.counters[rows, ROUND : ROUND + 1].copy(),
+            "action_mask": self.masks,
+            "available": self.available,
+            "distances": self.distances,
+            "prediction": self.predictions,
+            "prediction_round": self.counters[:, LAST_QUERY : LAST_QUERY + 1],
+            "queries_left": self.counters[:, QUERIES_LEFT : QUERIES_LEFT + 1],
+            "round": self.counters[:, ROUND : ROUND + 1],
         }
         if self.dimensions:
-            observation["request"] = self.points[rows].copy()
-            observation["servers"] = self.servers[rows].copy()
+            observation["request"], observation["servers"] = self.points, self.servers
         return observation
+
+    def observe(self, rows: int | slice) -> Observation:
+        """Fresh copies of what a policy sees, for one row or several."""
+        return {key: array[rows].copy() for key, array in self.shown().items()}

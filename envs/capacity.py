@@ -24,6 +24,7 @@ def check_batch(task: Task, size: int, tables: int = 0) -> None:
     n, low, fixed = task.n, task.source.extent.low, isinstance(task.source, FixedSource)
     dimensions = 0 if low is None else len(low)
     tables += fixed * (bool(task.terms.noise) + 2 * (task.terms.oracle is not None))
+    tables += task.regret + (task.view is not None)
     memory = 4_000 + 10_000 * dimensions + n * (100 + 100 * dimensions) + 8 * tables * n**2
     seconds = 1e-4 + _SOLVE * n**3 * (fixed and (dimensions != 1 or task.terms.optimum != "canonical"))
     most = int(min(_memory() / memory, _HOUR / seconds))

@@ -1,6 +1,6 @@
 """The environment ids. This module imports nothing heavy, so that `import matchgym` stays quick."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
@@ -38,6 +38,9 @@ ADVERSARIES = {
     "GreedyTrap": Entry("matchgym.adversaries.greedy_trap:GreedyTrap", "a line on which greedy pays 2^n"),
 }
 ENVIRONMENTS = WORKLOADS | ADVERSARIES
+#: Each workload again with these arguments, for tools that take only an id.
+NEAREST = {f"{name}Nearest": entry for name, entry in WORKLOADS.items()}
+_NEAREST_ARGUMENTS = {"view": "nearest", "reward": "regret", "default_rule": {"separation": 10}}
 
 
 def env_id(name: str) -> str:
@@ -46,9 +49,10 @@ def env_id(name: str) -> str:
         raise InputError(f"the environment is a {type(name).__name__}; give its id or name, such as 'Plane'")
     if name in gym.registry and "/" in name:
         return name
-    short = {known.lower(): known for known in ENVIRONMENTS}.get(name.removeprefix("matchgym/").lower(), name)
-    one_of("environment", short, ENVIRONMENTS)
-    return f"matchgym/{short}-v{ENVIRONMENTS[short].version}"
+    entries = ENVIRONMENTS | NEAREST
+    short = {known.lower(): known for known in entries}.get(name.removeprefix("matchgym/").lower(), name)
+    one_of("environment", short, entries)
+    return f"matchgym/{short}-v{entries[short].version}"
 
 
 def short_name(identifier: str) -> str:
@@ -56,13 +60,18 @@ def short_name(identifier: str) -> str:
     return identifier.rpartition("/")[2].rpartition("-v")[0]
 
 
-def register(identifier: str, source: type | str) -> None:
-    """Register a `Source` class, or one named as `module:class`, with Gymnasium, in single and in batched form."""
+def workload_of(identifier: str) -> str:
+    """The name within an id, whatever its view: Taxi for matchgym/TaxiNearest-v0."""
+    return short_name(identifier).removesuffix("Nearest")
+
+
+def register(identifier: str, source: type | str, **arguments: Any) -> None:
+    """Register a `Source` class, or one named as `module:class`, in single and in batched form, with defaults."""
     gym.register(
         identifier,
         entry_point="matchgym.envs.env:MatchingEnv",
         vector_entry_point="matchgym.envs.vector:MatchingVectorEnv",
-        kwargs={"source": source},
+        kwargs={"source": source, **arguments},
     )
 
 
@@ -70,3 +79,5 @@ def register_all() -> None:
     """Register every built-in id."""
     for name, entry in ENVIRONMENTS.items():
         register(env_id(name), entry.source)
+    for name, entry in NEAREST.items():
+        register(env_id(name), entry.source, **_NEAREST_ARGUMENTS)

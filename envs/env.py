@@ -6,18 +6,21 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from matchgym.core.arrays import Bools, Observation
+from matchgym.core.arrays import Bools
 from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.core.setting import Setting
-from matchgym.envs.board import Board
+from matchgym.envs.game import Game
 from matchgym.envs.referee import rule_on
 from matchgym.envs.render.viewer import Viewer
 from matchgym.envs.source import Episode
+from matchgym.envs.spec import KeepsSpec
 from matchgym.envs.task import RENDER_MODES, SourceLike, Task
 
+_ROW = np.zeros(1, np.int64)
 
-class MatchingEnv(gym.Env[Observation, int]):
+
+class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
     """n servers are known; requests arrive one by one, and each takes a free server for good.
 
     **Action.** `i < n` serves the request with server i. `n` queries the oracle: the same request
@@ -42,19 +45,28 @@ class MatchingEnv(gym.Env[Observation, int]):
         noise: the radius of the noisy oracle; 0 is the perfect one.
         oracle: "forecast", or a function `(setting, requests) -> servers`.
         optimum: "canonical" or "scipy": which optimum predictions refer to.
+        view: "raw", as above; or "nearest", a flat description of the `nearest` (6) free servers and a choice
+            among them. There `ask="paced"` makes the queries for the policy, and "policy" adds an action for it.
+        reward: "distance"; or "regret", minus what a choice adds to the best total in hindsight, in the view's `unit`.
+        info: "end"; "always" gives the figures at every step, NaN while unknown; "cost" leaves OPT, the ratio
+            and η NaN, so that no optimum is solved for their sake.
+        default_rule: the query rule if none is given.
         invalid_action: "farthest" or "raise".
         render_mode: None, "rgb_array", "human" or "ansi".
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
 
-    def __init__(self, source: SourceLike, **arguments: Any) -> None:
-        self.task = Task(source, **arguments)
+    def __init__(self, source: SourceLike | Task, **arguments: Any) -> None:
+        self.task = source if isinstance(source, Task) and not arguments else Task(source, **arguments)  # type: ignore[arg-type]
         self.n = self.task.n
         self.render_mode = self.task.render_mode
         self.action_space = self.task.action_space()
         self.observation_space = self.task.observation_space()
-        self.board = Board(self.task, 1)
+        self._game = Game(self.task, 1, compiled=False)
+        self.board = self._game.board
+        self._plain = self.task.view is None and not self.task.regret
+        self._actions = int(self.action_space.n)  # type: ignore[attr-defined]
         self._viewer = Viewer(self.board)
         self._index = -1
         self._running = False
@@ -74,24 +86,48 @@ class MatchingEnv(gym.Env[Observation, int]):
             self._setting = self.episode.setting()
         return self._setting
 
+    @property
+    def unit(self) -> float:
+        """The length that the view, and so a regret, counts in during this episode. In the raw view it is 1."""
+        return self._game.units.item()
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start an episode. `options={"draw": d}` keeps the instance and gives the oracle other noise."""
         seed = None if seed is None else operator.index(seed)
         super().reset(seed=seed)
         self._index = self._index + 1 if seed is None else seed
-        self.board.seat(0, self.task.begin(self.np_random, self._index, options))
+        self._game.begin(_ROW, [self.task.begin(self.np_random, self._index, options)])
         self._running, self._setting = True, None
         if self.render_mode == "human":
             self.render()
-        return self.board.observe(0), {}
+        return self._game.observe(_ROW)[0], self._info()
 
-    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Serve the request or query the oracle."""
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        action, board = self._checked(action), self.board
+        action = self._checked(action)
+        if self._plain:
+            reward, obs = self._step_plainly(action), self.board.observe(0)
+        else:
+            rewards, ended = self._game.advance(np.array([action]))
+            reward, obs, self._running = rewards.item(), self._game.observe(_ROW)[0], not ended.item()
+        if self.render_mode == "human":
+            self.render()
+        return obs, reward, not self._running, False, self._info()
+
+    def _info(self) -> dict[str, Any]:
+        if self._running and not self.task.informs_always:
+            return {}
+        return {
+            name: values.item() for name, values in self._game.figures(_ROW, ended=not self._running).items()
+        }
+
+    def _step_plainly(self, action: int) -> float:
+        """What `Game.advance` does in the raw view, without the cost of arrays of one row."""
+        board = self.board
         mask, distances = board.masks[0], board.distances[0]
         if not mask[action]:
             if self.task.strict:
@@ -107,24 +143,16 @@ class MatchingEnv(gym.Env[Observation, int]):
             paid = distances.item(ruling)
             board.costs[0] += paid
             self._running = not board.move_on(0, ruling)
-        if self.render_mode == "human":
-            self.render()
-        return (
-            board.observe(0),
-            0.0 - paid,
-            not self._running,
-            False,
-            {} if self._running else board.figures(0),
-        )
+        return float(0.0 - paid)
 
     def _checked(self, action: Any) -> int:
         try:
-            if 0 <= (index := operator.index(action)) <= self.n:
+            if 0 <= (index := operator.index(action)) < self._actions:
                 return int(index)
         except TypeError:
             pass
         raise InputError(
-            f"action {action!r} is outside the action space; give a whole number from 0 to {self.n}"
+            f"action {action!r} is outside the action space; give a whole number from 0 to {self._actions - 1}"
         )
 
     def render(self) -> Any:
@@ -136,8 +164,8 @@ class MatchingEnv(gym.Env[Observation, int]):
         self._viewer.close()
 
     def action_masks(self) -> Bools:
-        """Which actions are legal now."""
-        return np.array(self.board.masks[0], bool)
+        """Which actions are legal now: in the nearest view, all."""
+        return np.array(self.board.masks[0], bool) if self.task.view is None else np.ones(self._actions, bool)
 
     def played(self) -> Instance:
         """The episode that has just ended, with its optimum, rule and predictions, for a replay."""

@@ -37,7 +37,9 @@ class FixedEpisode(Episode):
         super().__init__(terms, history)
         self.instance = instance
         self.solved = Optimum(instance, terms.optimum)
-        self._key, self._draw, self._provenance = key, draw, provenance
+        #: What its oracle's randomness depends on, besides the round.
+        self.noise_key = self._key, self._draw = key, draw
+        self._provenance = provenance
 
     @property
     def is_perfect(self) -> bool:
@@ -111,8 +113,14 @@ class FixedSource(Source):
             return
         if self.extent.low is None:
             raise InputError("history needs coordinates, which these instances lack; leave it out")
-        if isinstance(history, list | tuple) and history and all(isinstance(h, Instance) for h in history):
-            history = [point for past in history for point in past.requests]
+        if (
+            isinstance(history, list | tuple)
+            and history
+            and all(isinstance(h, Instance | dict) for h in history)
+        ):
+            history = [
+                point for h in history for point in (h["requests"] if isinstance(h, dict) else h.requests)
+            ]
         points = as_points("history", history, metric)
         if len(points) == 0 or points.shape[1] != len(self.extent.low):
             raise InputError(

@@ -25,6 +25,20 @@ def open_round(limits: Limits, mask: Mask, counters: Ints) -> None:
 
 
 @kernel
+def start_rows(
+    rows: Ints, limits: Limits, rounds: int, available: Mask, masks: Mask, counters: Ints, choices: Ints
+) -> None:
+    """Make these rows those of episodes in their first round."""
+    for i in rows:
+        for server in range(available.shape[1]):
+            available[i, server], masks[i, server], choices[i, server] = 1, 1, -1
+        for counter in range(COUNTERS):
+            counters[i, counter] = 0
+        counters[i, ROUND], counters[i, ROUNDS] = 1, rounds
+        open_round(limits, masks[i], counters[i])
+
+
+@kernel
 def rule_on(
     action: int, limits: Limits, distances: Floats, available: Mask, mask: Mask, counters: Ints, choices: Ints
 ) -> int:
@@ -55,11 +69,11 @@ def rule_on_all(
     choices: Ints,
     costs: Floats,
 ) -> tuple[Ints, Floats]:
-    """`rule_on` for each episode that has not ended. Return the rulings (−1 if ended) and the rewards."""
+    """`rule_on` for each episode that has not ended and has an action. Return the rulings (or −1) and the rewards."""
     n = distances.shape[1]
     rulings, rewards = np.full(len(actions), -1), np.zeros(len(actions))
     for i in range(len(actions)):
-        if counters[i, ROUND] <= counters[i, ROUNDS]:
+        if actions[i] >= 0 and counters[i, ROUND] <= counters[i, ROUNDS]:
             rulings[i] = rule_on(
                 actions[i], limits, distances[i], available[i], masks[i], counters[i], choices[i]
             )
@@ -81,10 +95,21 @@ def show_requests(
     points: Floats,
     distances: Floats,
 ) -> None:
-    """Show the next request in each episode that has just served one and goes on."""
+    """Show the next request in each episode that has just served one, and zeros after the last.
+
+    With the metric −1, `requests` holds the distances themselves.
+    """
     n = distances.shape[1]
     for i in range(len(rulings)):
-        if 0 <= rulings[i] < n and counters[i, ROUND] <= counters[i, ROUNDS]:
-            for axis in range(points.shape[1]):
-                points[i, axis] = requests[i, counters[i, ROUND] - 1, axis]
-            distance_row(metric, points[i], axes[i], distances[i])
+        if 0 <= rulings[i] < n:
+            t = counters[i, ROUND] - 1
+            if t >= counters[i, ROUNDS]:
+                for server in range(n):
+                    distances[i, server] = 0.0
+            elif metric < 0:
+                for server in range(n):
+                    distances[i, server] = requests[i, t, server]
+            else:
+                for axis in range(points.shape[1]):
+                    points[i, axis] = requests[i, t, axis]
+                distance_row(metric, points[i], axes[i], distances[i])

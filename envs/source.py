@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -103,6 +104,8 @@ class Source(ABC):
     extent: Extent
     #: The most requests that an episode has, if that is below n.
     rounds: int | None = None
+    #: A compiled subclass of `Rows` for a batch of its episodes, if it has one.
+    rows: Any = None
     #: If the source goes round a list of instances by the index, the length of that list.
     cycle = 0
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from matchgym.core.arrays import Floats
 from matchgym.core.errors import MAX_N, InputError, whole_number
-from matchgym.core.instance import Instance
+from matchgym.core.files import check_format
+from matchgym.core.instance import FORMAT, VERSION, Instance
 from matchgym.core.metrics import EARTH_RADIUS_KM
 from matchgym.envs.fixed import FixedSource
 from matchgym.envs.source import Extent
@@ -30,6 +31,13 @@ def extent_of(points: Floats, metric: str) -> Extent:
 
 def as_trips(given: Any) -> Trips:
     """The trips in a `trips` argument: a path, several paths, or what `load_trips` returned."""
+    if isinstance(given, Mapping):  # As a spec stores them.
+        trips = load_trips(**{key: value for key, value in given.items() if key != "fingerprint"})
+        if given.get("fingerprint", trips.fingerprint) != trips.fingerprint:
+            raise InputError(
+                f"{given['paths']} no longer holds the trips that were stored; give the file as it was"
+            )
+        return trips
     return given if isinstance(given, Trips) else load_trips(given)
 
 
@@ -80,6 +88,8 @@ def as_instances(given: Any) -> list[Instance]:
     """The instances in an `instances` argument: an instance, a file, a folder, or a list of these."""
     if isinstance(given, Instance):
         return [given]
+    if isinstance(given, Mapping):  # As a spec stores one.
+        return [Instance.from_json(check_format(given, FORMAT, VERSION, "an instance"))]
     if isinstance(given, str | os.PathLike):
         return load_instances(given)
     if isinstance(given, Sequence) and len(given) > 0:
@@ -89,7 +99,8 @@ def as_instances(given: Any) -> list[Instance]:
 
 def _shape(instance: Instance) -> str:
     axes = "none" if instance.matrix is not None else instance.servers.shape[1]
-    return f"n = {instance.n}{f', {instance.rounds} requests' * (instance.rounds < instance.n)}, dimension {axes} and metric {instance.metric}"
+    requests = f", {instance.rounds} requests" * (instance.rounds < instance.n)
+    return f"n = {instance.n}{requests}, dimension {axes} and metric {instance.metric}"
 
 
 class Custom(FixedSource):

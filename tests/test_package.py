@@ -121,7 +121,12 @@ def test_public_names_load_and_the_version_is_the_same_everywhere():
     assert f"version: {matchgym.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
-EXAMPLE_ARGUMENTS = {"plain_sb3.py": ["2048"], "ratio_against_queries.py": ["2"]}
+EXAMPLE_ARGUMENTS = {
+    "plain_sb3.py": ["2048"],
+    "single_file_ppo.py": ["1"],
+    "imitate.py": ["3"],
+    "ratio_against_queries.py": ["2"],
+}
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))

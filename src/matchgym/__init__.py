@@ -22,15 +22,18 @@ if TYPE_CHECKING:
     from matchgym.core.errors import InputError, UnsupportedSetting
     from matchgym.core.instance import Instance
     from matchgym.core.oracles import Requests
-    from matchgym.core.policy import Policy
+    from matchgym.core.policy import Batched, Policy
     from matchgym.core.rules import QueryRule
     from matchgym.core.setting import Setting
+    from matchgym.views.nearest_policy import NearestView
     from matchgym.workloads.instances.loading import load_instances
     from matchgym.workloads.trips.loading import load_trips
 
 __all__ = [
+    "Batched",
     "InputError",
     "Instance",
+    "NearestView",
     "Policy",
     "QueryRule",
     "Requests",

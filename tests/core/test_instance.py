@@ -99,7 +99,7 @@ def test_saving_overwrites_nothing_unasked_and_leaves_no_scraps(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade matchgym"),
+        ({"version": 3}, "upgrade matchgym"),
         ({"format": "x"}, "not a matchgym-instance"),
         ({"rule": 3}, "malformed"),
     ],

@@ -9,7 +9,7 @@ import pandas as pd
 
 from matchgym.benchmark.policies import Policies, default_policies, resolve_policies
 from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.chunks import Chunk, run_chunk
+from matchgym.benchmark.running.chunks import BATCH, Chunk, run_chunk
 from matchgym.benchmark.running.episodes import make_env
 from matchgym.benchmark.running.folder import PARTS
 from matchgym.benchmark.running.progress import progress_bar
@@ -17,7 +17,7 @@ from matchgym.benchmark.running.resuming import save_chunks
 from matchgym.benchmark.running.settings import with_files_read
 from matchgym.benchmark.running.workers import check_workers, gather_chunks
 from matchgym.core.errors import whole_number
-from matchgym.core.policy import Policy
+from matchgym.core.policy import Policy, is_batched
 from matchgym.envs.catalogue import env_id
 
 MAX_EPISODES = 10_000_000
@@ -40,8 +40,9 @@ def all_episodes(env: str, arguments: dict[str, Any], episodes: int, seed: int) 
     return Chunk(env_id(env), arguments, *first_episodes(episodes, seed))
 
 
-def _shares(whole: Chunk) -> list[Chunk]:
-    return split(whole, min(100, -(-len(whole.episodes) // 16)))
+def _shares(whole: Chunk, policies: Mapping[str, Policy]) -> list[Chunk]:
+    batched = any(map(is_batched, policies.values()))
+    return split(whole, BATCH if batched else min(100, -(-len(whole.episodes) // 16)))
 
 
 def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
@@ -51,7 +52,10 @@ def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFra
 
 def evaluate_saving(folder: Path, whole: Chunk, policies: Mapping[str, Policy], jobs: int) -> pd.DataFrame:
     """`evaluate` in a folder that the caller owns, where finished chunks are kept until all are done."""
-    chunks = {folder / PARTS / f"{number:07d}.parquet": chunk for number, chunk in enumerate(_shares(whole))}
+    chunks = {
+        folder / PARTS / f"{number:07d}.parquet": chunk
+        for number, chunk in enumerate(_shares(whole, policies))
+    }
     save_chunks(folder, chunks, policies, jobs, None, True, copies=False)
     return _by_policy(parquet.read(list(chunks)), policies)
 
@@ -96,5 +100,5 @@ def evaluate(
         if jobs == 1:
             runs = run_chunk(whole, resolved, advance)
         else:
-            runs = gather_chunks(_shares(whole), resolved, advance, jobs)
+            runs = gather_chunks(_shares(whole, resolved), resolved, advance, jobs)
     return _by_policy(runs, resolved)

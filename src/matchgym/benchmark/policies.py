@@ -1,6 +1,7 @@
 """Turning whatever a user names as a policy into one."""
 
 import inspect
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,10 +13,12 @@ from matchgym.baselines.learned import Learned
 from matchgym.baselines.registry import BASELINES, make_policy
 from matchgym.benchmark.running.user_files import load_object as load_object
 from matchgym.core.errors import InputError, UnsupportedSetting
-from matchgym.core.policy import FunctionPolicy, Policy, name_of
+from matchgym.core.policy import Policy, name_of, plain_policy
 from matchgym.core.setting import Setting
 from matchgym.core.text import encodable
 from matchgym.core.user_code import blamed, with_seeded_globals
+from matchgym.views.nearest_policy import NearestView
+from matchgym.workloads.tables.opening import named_errors
 
 #: One policy, or several as a list or a dict by label.
 Policies: TypeAlias = Iterable[Any] | Mapping[str, Any] | Any
@@ -25,10 +28,13 @@ def _from_text(text: str) -> tuple[str, Any]:
     path = Path(text)
     if path.suffix == ".npz":
         return text, Learned(path)
-    if path.suffix == ".zip":
-        from matchgym.learning import load_model
+    if model := re.fullmatch(r"(.*\.zip)((?:\+.+)?)", text, re.DOTALL):
+        from matchgym.learning import ModelPolicy
 
-        return text, load_model(path)
+        words = model[2].split("+")[1:]
+        wrappers = [word for word in words if word != "sample"]
+        given = [load_object(word) if re.search(r":\w+$", word) else word for word in wrappers]
+        return text, ModelPolicy(model[1], given or None, deterministic="sample" not in words)
     if ":" in text or path.suffix == ".py":
         return text.rpartition(":")[2], load_object(text)
     if text not in BASELINES and text.isidentifier() and Path(f"{text}.py").is_file():
@@ -51,6 +57,10 @@ def built(kind: type) -> Any:
         return with_seeded_globals(0, kind)
 
 
+def _is_model(given: object) -> bool:
+    return any(kind.__module__.startswith("stable_baselines3.") for kind in type(given).__mro__)
+
+
 def as_policy(given: Any) -> tuple[str, Policy]:
     """A label and a policy for a name, a reference, a saved model, a policy, a class or a function."""
     label = None
@@ -58,17 +68,16 @@ def as_policy(given: Any) -> tuple[str, Policy]:
         label, given = _from_text(str(given))
     if isinstance(given, type):
         given = built(given)
-    if any(kind.__module__.startswith("stable_baselines3.") for kind in type(given).__mro__):
+    if isinstance(given, NearestView) and (
+        _is_model(given.policy) or hasattr(given.policy, "by_default_behind")
+    ):
+        given = given.policy  # It knows its view.
+    if _is_model(given):
         from matchgym.learning import ModelPolicy
 
         given = ModelPolicy(given)
-    elif not isinstance(given, Policy):
-        if not callable(given):
-            raise InputError(
-                f"{label or type(given).__name__} is no policy; give a name, an object with reset(setting, rng) "
-                "and act(obs), a function of obs, or a Stable-Baselines3 model"
-            )
-        given = FunctionPolicy(given)
+    with named_errors(label or ""):
+        given = plain_policy(given)
     return encodable(label or name_of(given)), given
 
 

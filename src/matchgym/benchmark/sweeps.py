@@ -12,8 +12,9 @@ import pandas as pd
 
 from matchgym.benchmark.evaluation import all_episodes, split
 from matchgym.benchmark.policies import Policies, resolve_policies
-from matchgym.benchmark.running.chunks import Chunk
-from matchgym.benchmark.running.episodes import make_env, playing
+from matchgym.benchmark.running.arena import Arena
+from matchgym.benchmark.running.chunks import BATCH, Chunk
+from matchgym.benchmark.running.episodes import playing
 from matchgym.benchmark.running.folder import load_results, run_resumably
 from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.resuming import copy_of
@@ -21,7 +22,7 @@ from matchgym.benchmark.running.settings import label, with_files_read
 from matchgym.benchmark.running.workers import check_workers, gather_chunks
 from matchgym.core.errors import InputError, whole_number
 from matchgym.core.files import PathLike
-from matchgym.core.policy import Policy, globals_seed, policy_rng
+from matchgym.core.policy import Policy, globals_seed, is_batched, policy_rng
 from matchgym.core.user_code import with_seeded_globals
 
 MAX_VARIANTS, MAX_CHUNKS = 100_000, 1_000_000
@@ -49,18 +50,21 @@ def _probe(whole: Chunk, axes: Mapping[str, list[Any]], policies: Mapping[str, P
     """Find mistakes before the folder is claimed: try each axis's values, or of very many an even spread."""
     for name, values in axes.items():
         for value in [*values[:-1][:: len(values) // _MOST_PROBES + 1], values[-1]]:
-            probe = make_env(whole.env, **whole.arguments, **{**whole.variants[0], name: value})
+            arena = Arena.of(whole.env, {**whole.arguments, **whole.variants[0], name: value})
+            probe = arena.env
             probe.reset(seed=whole.seed)
             for called, policy in policies.items():
                 with playing(probe, called, whole.seed):
-                    trial = partial(copy_of(policy).reset, probe.setting, policy_rng(whole.seed))
+                    trial = partial(arena.seat(copy_of(policy)).reset, probe.setting, policy_rng(whole.seed))
                     with_seeded_globals(globals_seed(whole.seed), trial)
 
 
-def _chunks(whole: Chunk, policies: int) -> list[Chunk]:
-    runs_a_variant = whole.draws * policies
+def _chunks(whole: Chunk, policies: Mapping[str, Policy]) -> list[Chunk]:
+    runs_a_variant = whole.draws * len(policies)
     width = max(_RUNS_A_CHUNK // runs_a_variant, _VARIANTS_A_CHUNK)
     length = min(max(_RUNS_A_CHUNK // (len(whole.variants) * runs_a_variant), 1), _EPISODES_A_CHUNK)
+    if any(map(is_batched, policies.values())):  # Long batches, of fewer variants.
+        width, length = max(_RUNS_A_CHUNK // (runs_a_variant * BATCH), 1), BATCH
     parts = [slice(start, start + width) for start in range(0, len(whole.variants), width)]
     blocks = [replace(whole, variants=whole.variants[part], labels=whole.labels[part]) for part in parts]
     if len(blocks) * len(whole.episodes) > length * MAX_CHUNKS:
@@ -117,7 +121,7 @@ def sweep(
         all_episodes(env, arguments, episodes, seed), variants=variants, draws=draws, labels=labels
     )
     _probe(whole, data, resolved)
-    chunks = _chunks(whole, len(resolved))
+    chunks = _chunks(whole, resolved)
     if out is not None:
         settings: dict[str, Any] = {
             "env": whole.env,

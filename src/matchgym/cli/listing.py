@@ -25,6 +25,6 @@ def list_all(as_json: options.Json = False) -> None:
         print_rows("", rows, rows, as_json)
         return
     print_table("Environments, for --env", environments[["name", "kind", "about"]])
-    print()
+    print(f"Each environment is also NAMENearest, as in {env_id('PlaneNearest')}: the view for learners.\n")
     print_table("Policies, for --policy", policies.drop(columns="kind"))
     print('\nPolicies compose: --policy "combine(parsimonious(robust), greedy, unit=1)"')

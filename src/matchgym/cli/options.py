@@ -28,7 +28,7 @@ def _without_flag_types(parameters: list[Any]) -> list[Any]:
     return parameters
 
 
-_ENV, _QUERIES = "Environment", "Queries"
+_ENV, _QUERIES, _VIEW = "Environment", "Queries", "View"
 
 Env = Annotated[
     str | None,
@@ -52,6 +52,27 @@ Order = Annotated[
 ]
 Dimensions = Annotated[
     int | None, Option("--dimensions", help="For Uniform: 1 to 64; 2 by default.", rich_help_panel=_ENV)
+]
+View = Annotated[
+    str | None,
+    Option(
+        "--view",
+        metavar="raw|nearest",
+        help="What your own functions and classes see.",
+        rich_help_panel=_VIEW,
+    ),
+]
+Nearest = Annotated[
+    int | None,
+    Option("--nearest", help="How many servers that view shows; 6 by default.", rich_help_panel=_VIEW),
+]
+Ask = Annotated[
+    str | None,
+    Option("--ask", metavar="paced|policy", help="Who makes the queries in it.", rich_help_panel=_VIEW),
+]
+Reward = Annotated[
+    str | None,
+    Option("--reward", metavar="distance|regret", help="It changes no ratio.", rich_help_panel=_VIEW),
 ]
 Instances = Annotated[
     list[Path] | None,
@@ -104,7 +125,8 @@ Policy = Annotated[
         "--policy",
         metavar="POLICY",
         help="A name from `matchgym list`, module:object, file.py:object, or a saved model (.npz, or .zip, "
-        "which runs code when it is loaded). Repeatable.",
+        "which runs code when it is loaded). Add what a model saw as model.zip+flatten+stats.pkl+stack=4, and +sample "
+        "to have it sample. Repeatable.",
     ),
 ]
 Episodes = Annotated[int | None, Option("--episodes", help="Episodes for each policy; 100 by default.")]

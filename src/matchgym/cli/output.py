@@ -105,7 +105,7 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
 
     console = Console(highlight=False)
     title, cells = printable(title), cells.map(printable).rename(columns=printable)
-    room = console.width if console.is_terminal else 160
+    room = console.width if console.is_terminal else 200
     least = {str(name): _least_width(str(name), cells[name]) for name in cells}
     console.width = room
     console.print(Text(title, "bold"), soft_wrap=not console.is_terminal)

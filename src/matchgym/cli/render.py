@@ -54,14 +54,15 @@ def render(
     targets = _targets(out, overwrite)
     from matchgym.benchmark.policies import resolve_policies
     from matchgym.benchmark.reports.side_by_side import Comparison
-    from matchgym.benchmark.running.episodes import make_env
+    from matchgym.benchmark.running.arena import Arena
     from matchgym.benchmark.running.progress import progress_bar
     from matchgym.envs.render.scene import amount
 
     with quiet_stdout():
         policies = resolve_policies(policy or ["parsimonious"])
         name, arguments = scenario.build()
-        env = make_env(name, **arguments)
+        arena = Arena.of(name, arguments)
+        env, policies = arena.env, {label: arena.seat(each) for label, each in policies.items()}
         heading = f"{scenario.heading(env)}, seed {seed}"
         comparison = Comparison(env, policies, seed, heading, until)
     with ExitStack() as all_or_none:

@@ -6,10 +6,12 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import gymnasium as gym
+
 from matchgym.cli import options, trip_options
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError
-from matchgym.envs.catalogue import ADVERSARIES, env_id, short_name
+from matchgym.envs.catalogue import ADVERSARIES, env_id, short_name, workload_of
 
 if TYPE_CHECKING:
     from matchgym.envs.env import MatchingEnv
@@ -43,6 +45,10 @@ class Scenario:
     rounds: options.Rounds = None
     order: options.Order = None
     dimensions: options.Dimensions = None
+    view: options.View = None
+    nearest: options.Nearest = None
+    ask: options.Ask = None
+    reward: options.Reward = None
 
     def build(self, varied: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
         """The id and the arguments, with files read. `varied` names the arguments that a grid supplies."""
@@ -50,11 +56,11 @@ class Scenario:
         from matchgym.envs.user_data import as_instances
 
         identifier = self._identifier()
-        name = short_name(identifier)
+        name = workload_of(identifier)
         for option, home in (("trips", "Taxi"), ("instances", "Custom")):
             if getattr(self, option) and name != home:
                 raise InputError(f"--{option} is for {home}, not {name}; use --env {home}, or leave it out")
-        plain = ("n", "rounds", *sorted(_RULE), *_SHOWN)
+        plain = ("n", "rounds", "view", "nearest", "ask", "reward", *sorted(_RULE), *_SHOWN)
         arguments = {key: getattr(self, key) for key in plain if getattr(self, key) is not None}
         if self.oracle and (":" in self.oracle or self.oracle.endswith(".py")):
             oracle = load_object(self.oracle)
@@ -73,7 +79,8 @@ class Scenario:
                 else as_instances(self.history)
             )
             arguments["history"] = past
-        if name not in ADVERSARIES and not _RULE & {*arguments, *varied}:
+        has_rule = name in ADVERSARIES or "default_rule" in gym.spec(identifier).kwargs
+        if not has_rule and not _RULE & {*arguments, *varied}:
             arguments |= _default_rule(arguments.get("instances", ()))
         return identifier, arguments
 

@@ -18,6 +18,10 @@ class UnsupportedSetting(InputError):
     """A policy cannot run in this setting. The message says why."""
 
 
+class UnknownArgument(InputError, TypeError):
+    """An environment does not take this argument. Tools that probe for one expect a `TypeError`."""
+
+
 class MissingExtra(InputError, ImportError):
     """An optional dependency is not installed. The message says how to install it."""
 

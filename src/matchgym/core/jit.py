@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from matchgym.core.kernel_cache import KernelCache
@@ -18,6 +19,11 @@ def kernel(function: F) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     compiled._cache = KernelCache(compiled)
     return cast(F, compiled)
+
+
+#: As in `variable(0)`: a constant that starts a variable. Numba would compile each kernel that the variable is
+#: passed to once more, for that very value.
+variable = cast(Callable[[int], int], np.int64)
 
 
 class _CompileTimer(threading.local, event.Listener):  # type: ignore[misc]

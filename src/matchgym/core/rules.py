@@ -1,6 +1,6 @@
 """When the oracle may be asked, and what a masked action does."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -33,7 +33,7 @@ class QueryRule:
 
     def given(self) -> dict[str, int]:
         """The limits that are set, as the environment's keyword arguments."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return {name: value for name, value in vars(self).items() if value is not None}
 
     def limits(self, n: int) -> Limits:
         """The rule for n rounds, as kernels take it."""

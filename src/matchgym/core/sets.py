@@ -19,14 +19,15 @@ def difference(these: Mask, those: Mask) -> Ints:
 
 
 @kernel
+def inside(these: Mask) -> Ints:
+    """The servers in the set, in index order."""
+    return difference(these, np.zeros(len(these), np.int8))
+
+
+@kernel
 def outside(these: Mask) -> Ints:
     """The servers that are not in the set, in index order."""
-    found = np.empty(len(these), np.int64)
-    count = 0
-    for server in range(len(these)):
-        found[count] = server
-        count += these[server] == 0
-    return found[:count]
+    return difference(np.ones(len(these), np.int8), these)
 
 
 @kernel

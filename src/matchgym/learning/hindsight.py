@@ -6,27 +6,11 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from matchgym.core.arrays import Floats, Mask
-from matchgym.core.assignment import removal_costs
-from matchgym.core.jit import kernel
-from matchgym.core.sets import gather
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 from matchgym.envs.referee import ROUND
 from matchgym.envs.vector import MatchingVectorEnv
 from matchgym.learning.vec_env import FeatureVecEnv
-
-
-@kernel
-def regrets(distances: Floats, available: Mask) -> Floats:
-    """For each free server: what serving the current request with it adds to the best possible total."""
-    n = len(available)
-    free = np.flatnonzero(available)
-    now = n - len(free)
-    rest = gather(distances, np.arange(now, len(distances)), free, 0)
-    totals = rest[0] + removal_costs(rest, np.arange(1, len(rest)))
-    regret = np.zeros(n)
-    regret[free] = totals - totals.min()
-    return regret
+from matchgym.views.regrets import regrets as regrets
 
 
 class TrainingEnv(FeatureVecEnv):
@@ -48,9 +32,7 @@ class TrainingEnv(FeatureVecEnv):
             assert isinstance(episode, FixedEpisode)
             if board.counters[row, ROUND] != self._rounds[i]:  # A query leaves the regrets as they are.
                 self._rounds[i] = board.counters[row, ROUND]
-                self.regrets[i] = (
-                    regrets(episode.solved.distances, board.available[row]) / self.features[i].unit
-                )
+                self.regrets[i] = regrets(episode.solved.distances, board.available[row]) / self.bank.units[i]
 
     def reset(self) -> Any:
         obs = super().reset()
@@ -59,7 +41,7 @@ class TrainingEnv(FeatureVecEnv):
         return obs
 
     def step_wait(self) -> VecEnvStepReturn:
-        units = np.array([self.features[i].unit for i in range(self.num_envs)])
+        units = self.bank.units.copy()
         obs, rewards, dones, infos = super().step_wait()
         rewards = (rewards / units).astype(np.float32)
         if self.has_hindsight:

@@ -38,6 +38,10 @@ def _one_quick_thread() -> Iterator[None]:
 def training_env(tasks: Sequence[TrainingTask], n_envs: int) -> TrainingEnv:
     """The tasks side by side, each with its share of the environments."""
     batches = [make_batch(env, -(-n_envs // len(tasks)), **arguments) for env, arguments in tasks]
+    if any(batch.task.raw() is not batch.task for batch in batches):
+        raise InputError(
+            "this network has a view and a reward of its own; give an id and arguments without any"
+        )
     if n_envs * batches[0].n > MAX_SERVERS_AT_ONCE:
         fitting = MAX_SERVERS_AT_ONCE // batches[0].n
         raise InputError(

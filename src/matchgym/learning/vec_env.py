@@ -19,7 +19,7 @@ from matchgym.envs.capacity import check_batch
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.vector import MatchingVectorEnv
 from matchgym.learning.recipe import TRAINING_SEEDS
-from matchgym.views.features import Features
+from matchgym.views.features import FeatureBank
 from matchgym.views.wrapper import feature_space
 
 #: A benchmark that starts from seed 0 stays below this one.
@@ -53,16 +53,19 @@ class BatchedVecEnv(VecEnv):
         #: For each environment, its batch and its row there.
         self.seats = [(batch, row) for batch in batches for row in range(batch.num_envs)]
         first: Any = batches[0].single_observation_space
-        self._keys = [key for key in first if key not in ("request", "servers")]
+        self._returns, self._lengths = np.zeros(len(self.seats)), np.zeros(len(self.seats), np.int64)
+        self._keys = [key for key in getattr(first, "spaces", ()) if key not in ("request", "servers")]
         self._cuts = np.cumsum([batch.num_envs for batch in batches])
         self._started, self._own_seed = time.time(), 0
         super().__init__(len(self.seats), space or first, batches[0].single_action_space)
 
-    def _joined(self, parts: Sequence[Observation]) -> Observation:
+    def _joined(self, parts: Sequence[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
         return (
-            parts[0]
-            if len(parts) == 1
-            else {key: np.concatenate([p[key] for p in parts]) for key in self._keys}
+            {key: np.concatenate([p[key] for p in parts]) for key in self._keys}
+            if self._keys
+            else np.concatenate(parts)
         )
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -85,6 +88,7 @@ class BatchedVecEnv(VecEnv):
             batch.reset(seed=self._seeds[cut - batch.num_envs : cut], options=self._options[0])[0]
             for batch, cut in zip(self.batches, self._cuts, strict=True)
         ]
+        self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return self._joined(parts)
@@ -100,16 +104,19 @@ class BatchedVecEnv(VecEnv):
         for batch, cut in zip(self.batches, self._cuts, strict=True):
             first = cut - batch.num_envs
             steps.append(step := batch.step(self._actions[first:cut]))
-            for row in np.flatnonzero(step[2]):
-                info = {name: step[4]["final_info"][name][row].item() for name in Figures._fields}
-                paid = info["cost"] + info["queries"] * batch.task.terms.query_cost
-                info["episode"] = {
-                    "r": -paid,
-                    "l": batch.task.rounds + info["queries"],
-                    "t": time.time() - self._started,
-                }
+            for row in np.flatnonzero(step[2]).tolist():
+                info = {name: step[4]["final_info"][name].item(row) for name in Figures._fields}
                 infos[first + row] = info | {"terminal_observation": step[4]["final_obs"][row]}
         rewards, dones = (np.concatenate([step[i] for step in steps]) for i in (1, 2))
+        self._returns += rewards
+        self._lengths += 1
+        for i in np.flatnonzero(dones).tolist():
+            infos[i]["episode"] = {
+                "r": self._returns.item(i),
+                "l": self._lengths.item(i),
+                "t": time.time() - self._started,
+            }
+        self._returns[dones] = self._lengths[dones] = 0
         return self._joined([step[0] for step in steps]), rewards.astype(np.float32), dones, infos
 
     def action_masks(self) -> Bools:
@@ -157,20 +164,21 @@ class FeatureVecEnv(BatchedVecEnv):
     def __init__(self, batches: Sequence[MatchingVectorEnv]) -> None:
         for batch in batches:
             check_batch(batch.task, batch.num_envs, tables=1)
-        self._space = feature_space(batches[0].n)
-        super().__init__(batches, self._space)
-        self.features: dict[int, Features] = {}
+        if any(batch.task.view is not None for batch in batches):
+            raise InputError(
+                'features describe every server of the raw view; leave out view="nearest", or features'
+            )
+        super().__init__(batches, feature_space(batches[0].n))
+        self.bank = FeatureBank(self.num_envs, batches[0].n)
 
     def _described(self, obs: Observation, fresh: Bools) -> Any:
-        for i in np.flatnonzero(fresh).tolist():
-            batch, row = self.seats[i]
-            self.features[i] = Features(batch.setting(row))
-        servers, context = (
-            np.empty((self.num_envs, *self._space[key].shape), np.float32) for key in ("features", "context")
-        )
-        for i, values in enumerate(zip(*obs.values(), strict=True)):
-            self.features[i].fill(dict(zip(obs, values, strict=True)), servers[i], context[i])
-        return {"action_mask": obs["action_mask"], "context": context, "features": servers}
+        crew = self.batches[0].game.crew
+        for batch, cut in zip(self.batches, self._cuts, strict=True):
+            first, task = cut - batch.num_envs, batch.task
+            if len(rows := fresh[first:cut].nonzero()[0]):
+                batch.game.rows.distances_between(rows, self.bank.kept.between[first:cut])
+                self.bank.restart(first + rows, task.limits, task.rounds, task.terms.query_cost, crew)
+        return self.bank.observe(obs, crew=crew)
 
     def reset(self) -> Any:
         return self._described(super().reset(), np.ones(self.num_envs, bool))
@@ -178,8 +186,13 @@ class FeatureVecEnv(BatchedVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         obs: Any
         obs, rewards, dones, infos = super().step_wait()
-        for i in np.flatnonzero(dones).tolist():
-            infos[i]["terminal_observation"] = self.features[i].observe(infos[i]["terminal_observation"])
+        if len(ended := dones.nonzero()[0]):
+            last = {key: obs[key].copy() for key in self._keys}
+            for key, array in last.items():
+                array[ended] = [infos[i]["terminal_observation"][key] for i in ended]
+            seen = self.bank.observe(last, ended)
+            for i in ended.tolist():
+                infos[i]["terminal_observation"] = {key: array[i].copy() for key, array in seen.items()}
         return self._described(obs, dones), rewards, dones, infos
 
 

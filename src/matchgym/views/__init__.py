@@ -1,6 +1,6 @@
 """What a learner sees, without torch.
 
-Start at `features.py`.
+Start at `features.py`; `nearest.py` shows a few servers' features, and `regrets.py` is the reward that goes with it.
 """
 
 from typing import TYPE_CHECKING

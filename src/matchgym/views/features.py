@@ -6,18 +6,29 @@ servers' order. Stored weights depend on every line here: a change needs a new w
 """
 
 import math
-from typing import TypeAlias
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
-from matchgym.core.jit import kernel
+from matchgym.core.crew import ALONE, Crew
+from matchgym.core.jit import kernel, variable
 from matchgym.core.rules import Limits, allowance
-from matchgym.core.sets import set_distance
+from matchgym.core.sets import inside, set_distance
 from matchgym.core.setting import Setting
 
 Singles: TypeAlias = NDArray[np.float32]
+#: The parts of a batch of raw observations that features are made of.
+Seen: TypeAlias = tuple[Floats, Mask, Mask, Ints, Ints]
+_READ = (
+    ("distances", np.float64),
+    ("available", np.int8),
+    ("prediction", np.int8),
+    ("round", np.int64),
+    ("prediction_round", np.int64),
+)
 
 #: Four bandwidths from the neighbours to half of all servers, and the distance itself as a fifth kernel.
 BANDS = 5
@@ -36,29 +47,52 @@ _LAST_STRETCH = 0.45
 # Densities at each server: of all servers, free ones, requests, those the prediction leaves, requests since.
 _ALL, _FREE, _SEEN, _LEFT, _SINCE = range(5)
 # What is remembered besides.
-_ROUND, _PREDICTED_AT, _PREDICTIONS, _BROKEN, _DRIFT, _MISFIT = range(6)
+_ROUND, _PREDICTED_AT, _PREDICTIONS, _BROKEN, _DRIFT, _MISFIT, _PRICE, _MASS = range(8)
+_FACTS = _MASS + BANDS
+
+
+@cache
+def _ranks(n: int) -> Ints:
+    return np.asarray(np.minimum(np.rint(np.geomspace(2, max(n / 2, 2), BANDS - 1)).astype(int), n - 1))
 
 
 def bandwidths(between: Floats) -> Floats:
     """The mean distance to the k-th nearest server, for four k from 2 to n/2."""
     n = len(between)
-    ranks = np.minimum(np.rint(np.geomspace(2, max(n / 2, 2), BANDS - 1)).astype(int), n - 1)
-    widths = sum(np.sort(between[i : i + 256])[:, ranks].sum(axis=0) for i in range(0, n, 256)) / n
+    widths = sum(np.sort(between[i : i + 256])[:, _ranks(n)].sum(axis=0) for i in range(0, n, 256)) / n
     # Where most servers share a place, fall back on the mean distance; where all do, no choice matters.
-    floor = float(between.mean()) / n or 1.0
+    floor = float(between.sum()) / n**2 / n or 1.0
     return np.asarray(np.maximum(widths, floor))
+
+
+class Memory(NamedTuple):
+    """What the features keep of some episodes. Each array has a row for each.
+
+    Attributes:
+        sets: the free servers, and the latest prediction.
+        closest: each server's distance to the nearest request so far.
+        terms: the rule's limits, and the number of rounds.
+    """
+
+    between: Floats
+    widths: Floats
+    density: Floats
+    sets: Mask
+    closest: Floats
+    facts: Floats
+    terms: Ints
 
 
 @kernel
 def _deposit(density: Floats, row: Floats, widths: Floats, weight: float) -> None:
     for band in range(BANDS - 1):
-        rate, target = 0.25 / widths[band], density[band]
+        rate = 0.25 / widths[band]
         for server in range(len(row)):
             spread = 1 + rate * row[server]
-            target[server] += weight / ((spread * spread) * (spread * spread))
-    rate, target = weight / widths[1], density[BANDS - 1]
+            density[band, server] += weight / ((spread * spread) * (spread * spread))
+    rate = weight / widths[1]
     for server in range(len(row)):
-        target[server] -= rate * row[server]
+        density[BANDS - 1, server] -= rate * row[server]
 
 
 @kernel
@@ -70,25 +104,18 @@ def _follow_set(density: Floats, between: Floats, widths: Floats, old: Mask, new
 
 
 @kernel
-def _remember(
-    between: Floats,
-    widths: Floats,
-    density: Floats,
-    sets: Mask,
-    closest: Floats,
-    memory: Floats,
-    row: Floats,
-    available: Mask,
-    prediction: Mask,
-    now: int,
-    predicted_at: int,
-    rounds: int,
+def remember(
+    kept: Memory, i: int, row: Floats, available: Mask, prediction: Mask, now: int, predicted_at: int
 ) -> None:
+    """Take in an observation of episode i."""
+    between, widths, density, sets = kept.between[i], kept.widths[i], kept.density[i], kept.sets[i]
+    closest, memory, rounds = kept.closest[i], kept.facts[i], kept.terms[i, 3]
     _follow_set(density[_FREE], between, widths, sets[0], available, 1.0)
     if memory[_ROUND] == 0:
         for band in range(BANDS):
             for server in range(len(row)):
                 density[_ALL, band, server] = density[_LEFT, band, server] = density[_FREE, band, server]
+                memory[_MASS + band] += density[_FREE, band, server]
     if now != memory[_ROUND] and now <= rounds:
         memory[_ROUND] = now
         _deposit(density[_SEEN], row, widths, 1.0)
@@ -107,7 +134,9 @@ def _remember(
         memory[_PREDICTED_AT] = predicted_at
         memory[_PREDICTIONS] += 1
         _follow_set(density[_LEFT], between, widths, sets[1], prediction, -1.0)
-        density[_SINCE] = 0.0
+        for band in range(BANDS):
+            for server in range(len(row)):
+                density[_SINCE, band, server] = 0.0
 
 
 @kernel
@@ -116,71 +145,94 @@ def _squash(value: float) -> float:
 
 
 @kernel
-def _describe_servers(
-    widths: Floats, density: Floats, sets: Mask, closest: Floats, memory: Floats, row: Floats, out: Singles
-) -> float:
-    n, now, predicted_at = len(row), memory[_ROUND], memory[_PREDICTED_AT]
-    free: Ints = np.flatnonzero(sets[0])
-    out[:] = 0
-    if len(free) == 0:
-        return 0.0
-    least = row[free].min()
-    nearest = free[row[free] == least]
-    count, informed = len(free), 1.0 if predicted_at else 0.0
-    surplus = np.empty((4, n))
-    for band in range(BANDS):
-        # A count's typical fluctuation is its square root.
-        mass = density[_ALL, band].mean() * count / n if band < BANDS - 1 else count
-        scale = 2 / math.sqrt(mass + 1)
-        for server in free:
-            here = density[_FREE, band, server]
-            left = density[_LEFT, band, server]
-            surplus[0, server] = here - density[_ALL, band, server] * count / n
-            surplus[1, server] = (here - density[_SEEN, band, server] * count / now) * now / (now + count / 4)
-            surplus[2, server] = (here - left * count / max(n - predicted_at, 1)) * informed
-            surplus[3, server] = (here - left + density[_SINCE, band, server]) * informed
-        for kind in range(4):
-            # Only differences between servers bear on the choice.
-            origin = surplus[kind][nearest].mean()
-            for server in free:
-                out[server, 8 + 4 * band + kind] = _squash((surplus[kind, server] - origin) * scale)
-        if band == 0:
-            for server in free:
-                out[server, 4] = _squash(density[_FREE, 0, server] * scale)
-                out[server, 5] = _squash(surplus[0, server] * scale)
-                out[server, 6] = _squash(surplus[1, server] * scale)
-                out[server, 7] = _squash(surplus[2, server] * scale)
-    for server in free:
-        out[server, 0] = min((row[server] - least) / widths[1], LIMIT)
-        out[server, 1] = _squash(out[server, 0])
-        if least == 0 < row[server]:  # A server at the request's own place is best whatever comes.
-            out[server, 0] = LIMIT
-        out[server, 2] = sets[1, server]
-        out[server, 3] = _squash(closest[server] / widths[1])
-    return float(least)
+def _surpluses(
+    density: Floats, band: int, servers: Ints, count: int, memory: Floats, out: Floats, at: int
+) -> None:
+    """How many more free servers are near each than four guesses at the demand there; in rows `at` on."""
+    n, now, predicted_at = density.shape[2], memory[_ROUND], memory[_PREDICTED_AT]
+    informed, unpredicted = 1.0 if predicted_at else 0.0, max(n - predicted_at, 1)
+    for j in range(len(servers)):
+        server = np.uint64(servers[j])
+        here, left = density[_FREE, band, server], density[_LEFT, band, server]
+        out[at, j] = here - density[_ALL, band, server] * count / n
+        out[at + 1, j] = (here - density[_SEEN, band, server] * count / now) * now / (now + count / 4)
+        out[at + 2, j] = (here - left * count / unpredicted) * informed
+        out[at + 3, j] = (here - left + density[_SINCE, band, server]) * informed
 
 
 @kernel
-def _describe_round(
-    widths: Floats,
-    memory: Floats,
-    limits: Limits,
-    n: int,
-    servers: int,
-    least: float,
-    query_cost: float,
-    out: Singles,
-) -> None:
+def nearest_free(row: Floats, available: Mask, found: Ints) -> tuple[int, int]:
+    """Fill `found` with the nearest free servers, lowest index first. Return how many they, and all free ones, are."""
+    least, ties, count = np.inf, 0, 0
+    for server in range(len(row)):
+        least = min(least, row[server] if available[server] else np.inf)
+        count += available[server]
+    for server in range(len(row)):
+        if row[server] == least and available[server]:
+            found[ties] = server
+            ties += 1
+    return ties, count
+
+
+@kernel
+def describe_servers(kept: Memory, i: int, row: Floats, servers: Ints, nearest: Ints, count: int) -> Floats:
+    """A column of features for each of these free servers, given those that are nearest and the count of all."""
+    density, memory, unit, n = kept.density[i], kept.facts[i], kept.widths[i, 1], len(row)
+    out, tied = np.empty((SERVER_FEATURES, len(servers))), np.empty((4, len(nearest)))
+    least = row[nearest[0]]
+    for band in range(BANDS):
+        # A count's typical fluctuation is its square root.
+        mass = memory[_MASS + band] / n * count / n if band < BANDS - 1 else count
+        scale, at = 2 / math.sqrt(mass + 1), 8 + 4 * band
+        _surpluses(density, band, servers, count, memory, out, at)
+        _surpluses(density, band, nearest, count, memory, tied, variable(0))
+        if band == 0:
+            for j in range(len(servers)):
+                out[4, j] = density[_FREE, 0, servers[j]] * scale
+                for kind in range(3):
+                    out[5 + kind, j] = out[at + kind, j] * scale
+        for kind in range(4):
+            origin = 0.0  # Only differences between servers bear on the choice.
+            for j in range(len(nearest)):
+                origin += tied[kind, j]
+            origin /= len(nearest)
+            for j in range(len(servers)):
+                out[at + kind, j] = (out[at + kind, j] - origin) * scale
+    for j in range(len(servers)):
+        out[0, j] = min((row[servers[j]] - least) / unit, LIMIT)
+        out[1, j] = np.float32(out[0, j])
+        out[3, j] = kept.closest[i, servers[j]] / unit
+    squashed = out.reshape(-1)[len(servers) :]
+    for j in range(len(squashed)):
+        squashed[j] = _squash(squashed[j])
+    for j in range(len(servers)):
+        out[2, j] = kept.sets[i, 1, servers[j]]
+        if least == 0 < row[servers[j]]:  # A server at the request's own place is best whatever comes.
+            out[0, j] = LIMIT
+    return out
+
+
+@kernel
+def due(limits: Limits, rounds: int, now: int, last_query: int, queries: int) -> float:
+    """From −1 to 1: positive when steadily paced queries would ask now."""
+    queries_left = allowance(limits, rounds, now, last_query, queries)[1]
+    if now == rounds or queries_left == 0:
+        return -1.0
+    if allowance(limits, rounds, now + 1, last_query, queries)[1] < queries_left:
+        return 1.0  # Waiting would forfeit a query.
+    pace = (rounds - last_query) / (queries_left + _LAST_STRETCH)
+    return min(1.0, max(-1.0, 4 * (now - last_query + 0.5) / pace - 4))
+
+
+@kernel
+def describe_round(kept: Memory, i: int, least: float, out: Singles) -> None:
+    """Write the context of episode i, whose nearest free server is `least` away."""
+    widths, memory, servers, n = kept.widths[i], kept.facts[i], kept.closest.shape[1], kept.terms[i, 3]
+    limits, query_cost = (kept.terms[i, 0], kept.terms[i, 1], kept.terms[i, 2]), memory[_PRICE]
     now, predicted_at, queries = int(memory[_ROUND]), int(memory[_PREDICTED_AT]), int(memory[_PREDICTIONS])
     age, to_come = now - predicted_at, n - now
     queries_left = allowance(limits, n, now, predicted_at, queries)[1]
-    if to_come == 0 or queries_left == 0:
-        out[DUE] = -1.0
-    elif allowance(limits, n, now + 1, predicted_at, queries)[1] < queries_left:
-        out[DUE] = 1.0  # Waiting would forfeit a query.
-    else:
-        pace = (n - predicted_at) / (queries_left + _LAST_STRETCH)
-        out[DUE] = min(1.0, max(-1.0, 4 * (age + 0.5) / pace - 4))
+    out[DUE] = due(limits, n, now, predicted_at, queries)
     out[1] = to_come / n
     out[2] = 1 / math.sqrt(to_come + 1)
     out[3] = min(memory[_PREDICTIONS], 1)
@@ -197,34 +249,89 @@ def _describe_round(
     out[14] = _squash(query_cost / widths[1])
 
 
+@kernel
+def _observe(rows: Ints, kept: Memory, seen: Seen, servers: Singles, context: Singles) -> None:
+    distances, available, predictions, rounds, predicted_at = seen
+    found = np.empty(distances.shape[1], np.int64)
+    for i in rows:
+        row, least = distances[i], 0.0
+        remember(kept, i, row, available[i], predictions[i], rounds[i, 0], predicted_at[i, 0])
+        ties, count = nearest_free(row, available[i], found)
+        if count:
+            free, least = inside(available[i]), row[found[0]]
+            columns = describe_servers(kept, i, row, free, found[:ties], count)
+            for j in range(count):
+                target = servers[i, free[j]]
+                for feature in range(SERVER_FEATURES):
+                    target[feature] = columns[feature, j]
+        describe_round(kept, i, least, context[i])
+
+
+def as_seen(obs: Observation) -> Seen:
+    """One raw observation, or a batch of them, as kernels take it."""
+    return tuple(np.ascontiguousarray(obs[key], kind).reshape(-1, obs[key].shape[-1]) for key, kind in _READ)  # type: ignore[return-value]
+
+
+class FeatureBank:
+    """Follows `size` episodes with n servers each. Show it every observation of each, in order."""
+
+    def __init__(self, size: int, n: int) -> None:
+        self.rows = np.arange(size)
+        shapes = (n, n), (BANDS - 1,), (5, BANDS, n), (2, n), (n,), (_FACTS,), (4,)
+        kinds = float, float, float, np.int8, float, float, np.int64
+        self.kept = Memory(
+            *(np.zeros((size, *shape), kind) for shape, kind in zip(shapes, kinds, strict=True))
+        )
+
+    @property
+    def units(self) -> Floats:
+        """For each episode, the length that its features count in."""
+        return self.kept.widths[:, 1]
+
+    def restart(self, rows: Ints, limits: Limits, rounds: int, price: float, crew: Crew = ALONE) -> None:
+        """Begin episodes in these rows, whose distances are in `kept.between`."""
+        kept = self.kept
+        for i in rows.tolist():
+            kept.widths[i] = bandwidths(kept.between[i])
+        kept.density[rows] = kept.sets[rows] = kept.facts[rows] = 0
+        kept.closest[rows], kept.facts[rows, _PRICE], kept.terms[rows] = np.inf, price, (*limits, rounds)
+
+    def start(self, i: int, setting: Setting) -> None:
+        """Begin an episode in row i."""
+        if len(self.rows) == 1:  # No copy, which at the largest n is 800 MB.
+            self.kept = self.kept._replace(
+                between=np.require(setting.server_distances, np.float64, ["C", "W"])[None]
+            )
+        else:
+            self.kept.between[i] = setting.server_distances
+        self.restart(
+            self.rows[i : i + 1], setting.rule.limits(setting.rounds), setting.rounds, setting.query_cost
+        )
+
+    def observe(self, obs: Observation, rows: Ints | None = None, crew: Crew = ALONE) -> Observation:
+        """A batch of observations as `features`, `context` and `action_mask`; given `rows`, only those count."""
+        size, n = self.kept.closest.shape
+        servers = np.zeros((size, n, SERVER_FEATURES), np.float32)
+        context = np.zeros((size, CONTEXT_FEATURES), np.float32)
+        crew.share(_observe, self.rows if rows is None else rows, self.kept, as_seen(obs), servers, context)
+        return {"action_mask": obs["action_mask"], "context": context, "features": servers}
+
+
 class Features:
     """Follows one episode. Show it every observation, in order."""
 
     def __init__(self, setting: Setting) -> None:
-        self._n, self._query_cost = setting.n, float(setting.query_cost)
-        self._rounds, self._limits = setting.rounds, setting.rule.limits(setting.rounds)
-        self._between = setting.server_distances
-        widths = bandwidths(self._between)
+        self._bank = FeatureBank(1, setting.n)
+        self._bank.start(0, setting)
         #: The length that features count in.
-        self.unit = float(widths[1])
-        density, sets = np.zeros((5, BANDS, self._n)), np.zeros((2, self._n), np.int8)
-        self._state = widths, density, sets, np.full(self._n, np.inf), np.zeros(6)
+        self.unit = self._bank.units.item()
 
     def fill(self, obs: Observation, servers: Singles, context: Singles) -> None:
         """Write a row for each server, all zeros for a used one, and the context."""
-        row, state = obs["distances"], self._state
-        now, predicted_at = obs["round"].item(), obs["prediction_round"].item()
-        _remember(
-            self._between, *state, row, obs["available"], obs["prediction"], now, predicted_at, self._rounds
-        )
-        least = _describe_servers(*state, row, servers)
-        _describe_round(
-            state[0], state[4], self._limits, self._rounds, self._n, least, self._query_cost, context
-        )
+        seen = self.observe(obs)
+        servers[:], context[:] = seen["features"], seen["context"]
 
     def observe(self, obs: Observation) -> Observation:
         """The observation as `features` (n × 28), `context` (15) and `action_mask`."""
-        servers = np.empty((self._n, SERVER_FEATURES), np.float32)
-        context = np.empty(CONTEXT_FEATURES, np.float32)
-        self.fill(obs, servers, context)
-        return {"action_mask": obs["action_mask"], "context": context, "features": servers}
+        seen = self._bank.observe(obs)
+        return seen | {"context": seen["context"][0], "features": seen["features"][0]}

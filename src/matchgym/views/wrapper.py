@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym.core.arrays import Bools, Observation
+from matchgym.core.errors import InputError
 from matchgym.views.features import CONTEXT_FEATURES, LIMIT, SERVER_FEATURES, Features
 
 
@@ -30,6 +31,8 @@ class FeatureObservation(
     def __init__(self, env: gym.Env[Observation, int]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
+        if not isinstance(env.observation_space, spaces.Dict):
+            raise InputError('features describe every server of the raw view; leave out view="nearest"')
         self.observation_space = feature_space(env.get_wrapper_attr("n"))
 
     def reset(

@@ -11,10 +11,11 @@ import pandas as pd
 from gymnasium.envs.registration import EnvSpec
 
 from matchgym.baselines.algorithm import is_compiled
-from matchgym.benchmark.running.episodes import WholeEpisodes, make_env, play, playing
+from matchgym.benchmark.running.arena import Arena
+from matchgym.benchmark.running.episodes import Outcome, WholeEpisodes, play, play_together, playing
 from matchgym.benchmark.running.settings import label
 from matchgym.core.optimum import competitive_ratio
-from matchgym.core.policy import Policy
+from matchgym.core.policy import Policy, is_batched
 from matchgym.core.rules import QueryRule
 from matchgym.envs.board import Figures
 from matchgym.envs.catalogue import env_id
@@ -23,6 +24,8 @@ from matchgym.envs.fixed import FixedEpisode, FixedSource
 
 _RULE = ("separation", "budget", "cooldown")
 _ORACLE = ("noise", "oracle")
+#: Chunks of batched policies hold a multiple of this, so that batches are the same whatever the workers.
+BATCH = 128
 #: The columns of every table of episodes.
 COLUMNS = ["policy", "episode", "seed", *Figures._fields, "seconds"]
 
@@ -61,15 +64,40 @@ class Chunk:
         return len(self.episodes) * len(self.variants) * self.draws
 
 
+def batch_size(env: MatchingEnv) -> int:
+    """How many episodes a batched policy plays at once: a power of two, at most `BATCH`."""
+    return min(BATCH, 1 << max((2**24 // env.n**2).bit_length() - 1, 0))
+
+
 @dataclass
 class _Variant:
     number: int
     env_name: str
     arguments: Mapping[str, Any]
 
+    _seated: dict[str, tuple[Policy, bool]] = field(default_factory=dict)
+    _ahead: dict[tuple[str, int], list[tuple[Outcome, dict[str, int]]]] = field(default_factory=dict)
+
     @cached_property
+    def arena(self) -> Arena:
+        return Arena.of(self.env_name, self.arguments)
+
+    @property
     def env(self) -> MatchingEnv:
-        return make_env(self.env_name, **self.arguments)
+        return self.arena.env
+
+    def play(self, name: str, policy: Policy, seeds: range, draw: int) -> tuple[Outcome, dict[str, int]]:
+        """The first seed's outcome and provenance. A batched policy plays the next ones with it."""
+        if name not in self._seated:
+            seated = self.arena.seat(policy)
+            self._seated[name] = seated, is_batched(seated)
+        seated, batched = self._seated[name]
+        if not batched:
+            return play(self.env, seated, seeds[0], draw, name), self.env.episode.provenance()
+        if not self._ahead.get((name, draw)):
+            some = seeds[: batch_size(self.env)]
+            self._ahead[name, draw] = play_together(self.env, seated, some, draw, name)[::-1]
+        return self._ahead[name, draw].pop()
 
     def without(self, names: tuple[str, ...]) -> tuple[object, ...]:
         """A key that is equal for variants that differ only in these arguments."""
@@ -79,7 +107,7 @@ class _Variant:
     def rule_in(self, env: MatchingEnv) -> QueryRule:
         """This variant's rule, worked out by an environment that differs from its own in nothing else."""
         given = QueryRule(*(self.arguments.get(name) for name in _RULE))
-        return env.task.source.accept(replace(env.task.terms, rule=given)).rule
+        return env.task.accept(replace(env.task.terms, rule=given)).rule
 
 
 def run_chunk(
@@ -95,9 +123,9 @@ def run_chunk(
         groups.setdefault(variant.without(shared_by), []).append(variant)
     rules = {member.number: member.rule_in(group[0].env) for group in groups.values() for member in group}
     fast = {name: policy for name, policy in policies.items() if chunk.compiled and is_compiled(policy)}
-    rows, facts = [], []
-    for episode in chunk.episodes:
-        seed = chunk.seed + episode
+    rows, facts, episodes = [], [], chunk.episodes
+    seeds = range(chunk.seed + episodes.start, chunk.seed + episodes.stop, episodes.step)
+    for place, (episode, seed) in enumerate(zip(episodes, seeds, strict=True)):
         shared: dict[object, WholeEpisodes] = {}
         for group in groups.values():
             for draw in range(chunk.draws):
@@ -105,12 +133,13 @@ def run_chunk(
                 for variant in group:
                     for name, policy in policies.items():
                         if whole is not None and name in fast:
-                            with playing(env := group[0].env, name, seed, draw):
+                            with playing(group[0].env, name, seed, draw):
                                 figures, seconds = whole.play(fast[name], rules[variant.number])
+                            provenance = group[0].env.episode.provenance()
                         else:
-                            figures, seconds = play(env := variant.env, policy, seed, draw, name)
+                            (figures, seconds), provenance = variant.play(name, policy, seeds[place:], draw)
                         rows.append((name, episode, seed, *figures, seconds, variant.number, draw))
-                    facts += [env.episode.provenance()] * len(policies)
+                        facts.append(provenance)
                 advance(len(group))
     prices = {
         member.number: group[0].env.task.terms.query_cost for group in groups.values() for member in group

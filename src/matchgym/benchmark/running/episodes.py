@@ -1,37 +1,37 @@
 """Playing one episode: step by step for any policy, or all at once for the built-in baselines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
 from matchgym.baselines.algorithm import Algorithm, is_compiled
 from matchgym.baselines.feed import Feed, SharedRuns
+from matchgym.benchmark.running.arena import make_env as make_env
 from matchgym.core.arrays import Bools, Ints
 from matchgym.core.assignment import total
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.jit import clock
-from matchgym.core.policy import Policy, globals_seed, name_of, policy_rng
+from matchgym.core.policy import (
+    Policy,
+    as_actions,
+    globals_seed,
+    name_of,
+    policy_rng,
+    reset_batch,
+)
 from matchgym.core.rules import QueryRule, granted
 from matchgym.core.setting import Setting
 from matchgym.core.user_code import blamed, with_seeded_globals
 from matchgym.envs.board import Figures
-from matchgym.envs.catalogue import env_id
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
+from matchgym.envs.referee import ROUND
+from matchgym.envs.vector import MatchingVectorEnv
 
 _UNUSED_RNG = np.random.default_rng(0)
-
-
-def make_env(env: str, **arguments: Any) -> MatchingEnv:
-    """The unwrapped environment for an id, or for a short name such as "Plane"."""
-    made = gym.make(env_id(env), disable_env_checker=True, **arguments).unwrapped
-    if not isinstance(made, MatchingEnv):
-        raise InputError(f"{env} is not a matchgym environment; see `matchgym list`")
-    return made
 
 
 class Outcome(NamedTuple):
@@ -56,9 +56,9 @@ def _step_through(env: MatchingEnv, policy: Policy, seed: int, draw: int) -> Out
 
 
 @contextmanager
-def playing(env: MatchingEnv, label: str, seed: int, draw: int = 0) -> Iterator[None]:
+def playing(env: MatchingEnv, label: str, seed: int, draw: int = 0, more: int = 0) -> Iterator[None]:
     """Name the policy, the task and the seed in whatever goes wrong."""
-    episode = f"seed {seed}" + f", draw {draw}" * bool(draw)
+    episode = f"seed {seed}" + f" and the next {more}" * bool(more) + f", draw {draw}" * bool(draw)
     try:
         with blamed(
             lambda: (
@@ -78,6 +78,42 @@ def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0, label: str 
         if is_compiled(policy):
             return _step_through(env, policy, seed, draw)
         return with_seeded_globals(globals_seed(seed, draw), lambda: _step_through(env, policy, seed, draw))
+
+
+def _step_together(batch: MatchingVectorEnv, policy: Any, seeds: Sequence[int], draw: int) -> list[Outcome]:
+    obs, size = batch.reset(seed=seeds, options={"draw": draw})[0], len(seeds)
+    settings, rngs = batch.call("setting"), [policy_rng(seed, draw) for seed in seeds]
+    start = clock()
+    reset_batch(policy, settings, rngs)
+    seconds, ended = clock() - start, np.zeros(size, np.bool_)
+    last = {key: value.copy() for key, value in obs.items()}
+    while not ended.all():
+        start = clock()
+        actions = as_actions(policy.act_batch(obs), size, batch.n + 1)
+        seconds += clock() - start
+        ending = (batch.board.counters[:, ROUND] == batch.task.rounds).nonzero()[0]
+        for key, value in batch.board.shown().items() if len(ending) else ():
+            last[key][ending] = value[ending]
+        ended |= batch.game.advance(actions)[1]
+        obs = batch.game.observe()
+        for key in obs if ended.any() else ():
+            obs[key][ended] = last[key][ended]
+    figures = batch.game.figures(np.arange(size)).values()
+    return [
+        Outcome(Figures(*row), seconds / size) for row in zip(*(f.tolist() for f in figures), strict=True)
+    ]
+
+
+def play_together(
+    env: MatchingEnv, policy: Policy, seeds: Sequence[int], draw: int, label: str
+) -> list[tuple[Outcome, dict[str, int]]]:
+    """What `play` gives for each seed, and its provenance, from a policy that acts on a batch."""
+    batch = MatchingVectorEnv(len(seeds), env.task)
+    with playing(env, label, seeds[0], draw, more=len(seeds) - 1):
+        played = with_seeded_globals(
+            globals_seed(seeds[0], draw), lambda: _step_together(batch, policy, seeds, draw)
+        )
+    return [(outcome, batch.board.episodes[i].provenance()) for i, outcome in enumerate(played)]
 
 
 class WholeEpisodes:

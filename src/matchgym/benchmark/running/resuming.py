@@ -15,12 +15,12 @@ import pandas as pd
 
 from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.chunks import Chunk, run_chunk
+from matchgym.benchmark.running.chunks import BATCH, Chunk, run_chunk
 from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.user_files import pickled
 from matchgym.benchmark.running.workers import run_jobs
 from matchgym.core.errors import InputError
-from matchgym.core.policy import Policy
+from matchgym.core.policy import Policy, is_batched
 
 T = TypeVar("T")
 
@@ -57,7 +57,8 @@ def check_replay(folder: Path, label: str, saved: pd.DataFrame, replay: Callable
 
 def check_chunk(folder: Path, path: Path, chunk: Chunk, policies: Mapping[str, Policy]) -> None:
     """Replay the start of a chunk, which is also the start of this file, for all that runs a user's code."""
-    first = copy_of(replace(chunk, episodes=chunk.episodes[:_REPLAYED]))
+    length = BATCH if any(map(is_batched, policies.values())) else _REPLAYED
+    first = copy_of(replace(chunk, episodes=chunk.episodes[:length]))
     arguments: list[Mapping[str, Any]] = [chunk.arguments, *chunk.variants]
     foreign = chunk.spec.namespace != "matchgym" or any(callable(given.get("oracle")) for given in arguments)
     doubted = {label: policy for label, policy in policies.items() if foreign or not is_compiled(policy)}

@@ -15,7 +15,7 @@ from matchgym.core.digests import digest
 from matchgym.core.instance import Instance
 from matchgym.core.policy import name_of
 from matchgym.core.text import encodable
-from matchgym.envs.catalogue import env_id, short_name
+from matchgym.envs.catalogue import env_id, workload_of
 from matchgym.envs.user_data import as_instances, as_trips
 from matchgym.workloads.trips.loading import Trips
 
@@ -68,7 +68,7 @@ def label(value: Any) -> Any:
 def with_files_read(env: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Environment arguments with data in place of paths, so that workers need no files and digests see them."""
     readers: dict[str, Callable[[Any], Any]] = {"trips": as_trips, "instances": as_instances}
-    if short_name(env_id(env)) == "Taxi":
+    if workload_of(env_id(env)) == "Taxi":
         readers["history"] = as_trips
     elif isinstance(arguments.get("history"), str | os.PathLike):
         readers["history"] = as_instances

@@ -1,0 +1,198 @@
+"""A model is scored as it was trained, or refused. The reference is Stable-Baselines3's own loop."""
+
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
+
+import matchgym
+from matchgym import UnsupportedSetting, evaluate
+from matchgym.benchmark.running.episodes import make_env, play
+from matchgym.learning import FeatureObservation, ModelPolicy, load_model, make_vec_env
+
+SMALL = {"n": 9, "separation": 2}
+SHORT = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
+
+
+def own_loop(model, env, episodes=4):
+    costs = []
+    for seed in range(episodes):
+        env.seed(seed)
+        obs, state, done = env.reset(), None, [False]
+        while not done[0]:
+            masks = (
+                {"action_masks": np.array(env.env_method("action_masks"))}
+                if isinstance(model, MaskablePPO)
+                else {}
+            )
+            action, state = model.predict(obs, state, deterministic=True, **masks)
+            obs, _, done, infos = env.step(action)
+        costs.append(infos[0]["cost"])
+    return costs
+
+
+def scores(policy, env="Plane", **more):
+    return pytest.approx(evaluate(env, {"model": policy}, 4, **SMALL, **more)["cost"].tolist())
+
+
+def single(wrap=lambda env: env, name="Plane"):
+    return DummyVecEnv([lambda: wrap(gym.make(f"matchgym/{name}-v0", **SMALL))])
+
+
+class AsksByItself(gym.Wrapper):
+    def step(self, action):
+        step = self.env.step(action)
+        return self.env.step(9) if step[0]["action_mask"][-1] else step
+
+
+class ByRank(gym.ActionWrapper):
+    def action(self, action):
+        return 8 - action % 9
+
+
+def _scaled(env):
+    return wrappers.TransformObservation(
+        env, lambda obs: obs * env.unwrapped.setting.servers[0, 0], env.observation_space
+    )
+
+
+FLAT = wrappers.FlattenObservation
+ENVS = {
+    "normalised": lambda: VecNormalize(
+        make_vec_env("Plane", 1, **SMALL), norm_obs_keys=["distances", "request"]
+    ),
+    "flat": lambda: single(FLAT),
+    "features": lambda: single(FeatureObservation),
+    "stacked dict": lambda: VecFrameStack(single(), 3),
+    "flat, normalised, stacked": lambda: VecFrameStack(VecNormalize(single(FLAT)), 2),
+    "nearest": lambda: VecNormalize(make_vec_env("PlaneNearest", 1, ask="policy", nearest=3, **SMALL)),
+    "nearest frames": lambda: single(lambda env: wrappers.FrameStackObservation(env, 3), "PlaneNearest"),
+    "own wrappers": lambda: single(lambda env: _scaled(FLAT(ByRank(AsksByItself(env))))),
+    "running mean": lambda: single(lambda env: wrappers.NormalizeObservation(FLAT(env))),
+}
+
+
+def trained(kind, algorithm=PPO):
+    env = ENVS[kind]()
+    network = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    model = algorithm(network, env, learning_rate=0.03, **SHORT).learn(32)
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        normaliser.training = False
+    if kind == "running mean":
+        env.envs[0].update_running_mean = False
+    return model, env
+
+
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
+@pytest.mark.parametrize("kind", ENVS)
+def test_a_live_model_brings_its_wrappers(kind, algorithm):
+    model, env = trained(kind, algorithm)
+    policy = ModelPolicy(model)
+    assert own_loop(model, env) == scores(model)
+    assert own_loop(model, env) == [
+        play(make_env("Plane", **SMALL), policy, seed).figures.cost for seed in range(4)
+    ]
+
+
+def test_wrapped_models_reach_the_workers():
+    for kind in ("own wrappers", "flat, normalised, stacked"):
+        model, env = trained(kind)
+        assert own_loop(model, env) == scores(model, jobs=2)
+
+
+@pytest.mark.parametrize(
+    "kind", ["normalised", "flat", "stacked dict", "nearest", "nearest frames", "running mean"]
+)
+def test_a_saved_model_is_refused_until_its_wrappers_are_named(kind, tmp_path):
+    trained(kind)[0].save(tmp_path / "model.zip")
+    with pytest.raises(UnsupportedSetting, match=r"model\.zip\+"):
+        scores(tmp_path / "model.zip")
+
+
+def test_a_saved_model_takes_named_wrappers_on_the_command_line(cli, tmp_path):
+    model, env = trained("flat, normalised, stacked")
+    model.save(tmp_path / "model.zip")
+    model.get_vec_normalize_env().save(tmp_path / "stats.pkl")
+    options = ("bench", "--n", 9, "--separation", 2, "--episodes", 4, "--json", "--policy")
+    out = cli(*options, f"{tmp_path}/model.zip+flatten+stats.pkl+stack=2")[1]
+    assert json.loads(out)[0]["cost"] == pytest.approx(np.mean(own_loop(model, env)))
+    assert "VecNormalize" in cli(*options, f"{tmp_path}/model.zip+flatten+stack=2")[2]
+
+
+def test_an_unknown_vector_wrapper_is_refused():
+    class Mine(VecEnvWrapper):
+        reset = step_wait = None
+
+    with pytest.raises(UnsupportedSetting, match="what Mine did"):
+        scores(PPO("MultiInputPolicy", Mine(single())))
+
+
+@pytest.mark.parametrize("algorithm", [PPO, A2C, DQN, MaskablePPO, RecurrentPPO, QRDQN, TRPO, ARS])
+def test_every_algorithm_loads_keeps_its_memory_and_runs_anywhere(algorithm, tmp_path):
+    env = single(name="PlaneNearest")
+    options = (
+        {"buffer_size": 10}
+        if algorithm in (DQN, QRDQN)
+        else {"zero_policy": False}
+        if algorithm is ARS
+        else {}
+    )
+    model = algorithm("MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy", env, seed=0, **options)
+    model.save(path := tmp_path / "model.zip")
+    assert type(load_model(path)) is algorithm
+    assert own_loop(model, env) == scores(path)
+    assert own_loop(model, env) == scores(matchgym.NearestView(model), "PlaneNearest")
+    assert not matchgym.stress(path, n=10, episodes=1, evaluations=2)["skipped"].iloc[:2].any()
+    if algorithm is not ARS:
+        model.exploration_rate = 0.5
+        sampling = ModelPolicy(model, deterministic=False)
+        together, alone = (
+            evaluate("Tree", sampling, count, seed, **SMALL)["cost"] for count, seed in ((3, 0), (1, 2))
+        )
+        assert together[2] == alone[0]
+        assert own_loop(model, env) != scores(sampling)
+
+
+def test_sampling_follows_the_models_distribution():
+    import torch
+
+    model = PPO("MlpPolicy", gym.make("matchgym/PlaneNearest-v0", nearest=2))
+    model.policy.action_net.weight.data.zero_()
+    model.policy.action_net.bias.data = torch.tensor([3.0, 1.0]).log()
+    instance = matchgym.Instance.from_points([0, 1], [0])
+    costs = evaluate("Custom", ModelPolicy(model, deterministic=False), 1000, instances=instance)["cost"]
+    assert costs.mean() == pytest.approx(0.25, abs=0.04)
+
+
+def test_an_id_keeps_its_wrappers_for_the_users_policies(tmp_path):
+    spec = gym.spec("matchgym/Plane-v0")
+    gym.register(
+        "mine/Flat-v0", spec.entry_point, kwargs=spec.kwargs, additional_wrappers=(FLAT.wrapper_spec(),)
+    )
+    model, env = trained("flat")
+    model.save(tmp_path / "model.zip")
+    for policy in (model, tmp_path / "model.zip", lambda obs: model.predict(obs, deterministic=True)[0]):
+        assert own_loop(model, env) == scores(policy, "mine/Flat-v0")
+    assert evaluate("Plane", "direct", 4, **SMALL)["cost"].tolist() == scores("direct", "mine/Flat-v0")
+
+
+def test_a_batch_method_changes_no_result_and_is_used():
+    class Mine:
+        sizes = ()
+
+        def act_batch(self, obs):
+            self.sizes += (len(obs["distances"]),)
+            assert obs["available"].any(axis=1).all()
+            nearest = np.where(obs["available"], obs["distances"], np.inf).argmin(axis=1)
+            return np.where(obs["action_mask"][:, -1] & (nearest % 2), 9, nearest)
+
+    mine = Mine()
+    runs = evaluate("Plane", [mine, matchgym.Batched(mine).act], 140, noise=0.2, **SMALL)
+    figures = runs[["cost", "queries", "prediction_error"]].to_numpy()
+    assert np.array_equal(figures[:140], figures[140:])
+    assert set(mine.sizes) == {128, 12, 1}
