@@ -5,11 +5,12 @@ optimisers over boxes of real numbers do not find. Hence the moves of `moves.py`
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from matchgym.adversaries.lies import Lie, other_lies, told
 from matchgym.adversaries.moves import as_instance, neighbour, random_layout
 from matchgym.core.errors import MAX_N, InputError, whole_number
 from matchgym.core.instance import Instance
@@ -18,6 +19,8 @@ from matchgym.core.instance import Instance
 TEMPERATURE = 0.03
 #: A longer search is split into runs of at least this many evaluations for each server.
 RUN_LENGTH = 1250
+# The share of the moves that change a prediction, where that is allowed.
+_LYING = 0.3
 
 
 class Found(NamedTuple):
@@ -29,20 +32,28 @@ class Found(NamedTuple):
 
 
 def _anneal(
-    score: Callable[[Instance], float], n: int, dimensions: int, evaluations: int, rng: np.random.Generator
+    score: Callable[[Instance], float],
+    n: int,
+    dimensions: int,
+    evaluations: int,
+    rng: np.random.Generator,
+    asked: Callable[[], Sequence[int]] | None,
 ) -> Found:
-    best = layout = random_layout(n, dimensions, rng)
-    highest = ratio = score(as_instance(layout))
+    layout, lies = random_layout(n, dimensions, rng), list[Lie]()
+    highest = ratio = score(best := as_instance(layout))
     done = 1
     while done < evaluations and highest < math.inf:
-        candidate = neighbour(layout, rng)
-        value = score(as_instance(candidate))
+        if asked is not None and (rounds := asked()) and rng.random() < _LYING:
+            candidate = layout, other_lies(lies, n, rounds, rng)
+        else:
+            candidate = neighbour(layout, rng), lies
+        value = score(instance := told(as_instance(candidate[0]), candidate[1]))
         done += 1
         if value >= ratio * rng.random() ** (TEMPERATURE * (1 - done / evaluations)):
-            layout, ratio = candidate, value
+            (layout, lies), ratio = candidate, value
         if value > highest:
-            best, highest = candidate, value
-    return Found(as_instance(best), highest, done)
+            best, highest = instance, value
+    return Found(best, highest, done)
 
 
 def search(
@@ -51,6 +62,7 @@ def search(
     dimensions: int = 1,
     evaluations: int = 10_000,
     seed: int = 0,
+    asked: Callable[[], Sequence[int]] | None = None,
 ) -> Found:
     """Move and reorder points in the unit interval or square so as to maximise `score`.
 
@@ -58,6 +70,8 @@ def search(
         score: a policy's ratio on an instance. `matchgym.benchmark.stress.search` supplies one.
         dimensions: 1 for the line, 2 for the plane.
         evaluations: the most calls of `score`. An infinite ratio ends the search early.
+        asked: gives the rounds in which the policy last queried. With it, the search also falsifies the
+            predictions there, and records them in the instance.
     """
     if not callable(score):
         raise InputError(f"score is {score!r}; give a function from an instance to a ratio")
@@ -67,7 +81,7 @@ def search(
     count = max(1, evaluations // (RUN_LENGTH * n))
     runs: list[Found] = []
     for number in range(count):
-        runs.append(_anneal(score, n, dimensions, (evaluations + number) // count, rng))
+        runs.append(_anneal(score, n, dimensions, (evaluations + number) // count, rng, asked))
         if runs[-1].ratio == math.inf:
             break
     return max(runs, key=lambda run: run.ratio)._replace(evaluations=sum(run.evaluations for run in runs))

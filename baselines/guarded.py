@@ -37,6 +37,14 @@ def _judge(
 
 
 @kernel
+def guard(between: Floats, row: Floats, choice: int, affordable: float, used: Mask, leaders: Mask) -> int:
+    """The choice if it is affordable; else the nearest server if that is; else the move that follows the leader."""
+    if row[choice] > affordable:
+        choice = nearest(row, used)
+    return entering(between, row, used, leaders) if row[choice] > affordable else choice
+
+
+@kernel
 def _follow(
     between: Floats,
     rows: Floats,
@@ -62,10 +70,7 @@ def _follow(
             _judge(between, last, predictions[i], follower, allowed, state)
         affordable = slack * min(ledger[0], ledger[1]) - state[_PAID]
         choice = entering(between, row, used, led[int(state[_FAVOURITE])])
-        if row[choice] > affordable:
-            choice = nearest(row, used)
-        if row[choice] > affordable:
-            choice = entering(between, row, used, led[leader])
+        choice = guard(between, row, choice, affordable, used, led[leader])
         state[_PAID] += row[choice]
         choices[i], used[choice] = choice, 1
     return choices

@@ -6,7 +6,6 @@ import numpy as np
 
 from matchgym.baselines.weights import Weights
 from matchgym.core.arrays import Observation
-from matchgym.core.digests import digest
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.core.setting import Setting
@@ -31,21 +30,23 @@ class Learned:
     @property
     def fingerprint(self) -> str:
         """A digest of the weights."""
-        return digest(*(array.tobytes() for _, array in sorted(self.weights.arrays.items())))
-
-    def _layer(self, name: str, inputs: Singles) -> Singles:
-        outputs: Singles = inputs @ self.weights.arrays[f"{name}.weight"].T
-        outputs += self.weights.arrays[f"{name}.bias"]
-        return outputs
+        return self.weights.fingerprint
 
     def prices(self, servers: Singles, context: Singles) -> Singles:
         """For each row of server features, its distance plus the correction, in the features' unit."""
-        first = np.maximum(self._layer("server", servers[:, 1:]) + self._layer("context", context), 0)
-        return servers[:, 0] + self._layer("correction", np.maximum(self._layer("hidden", first), 0))[:, 0]
+        first = np.maximum(
+            self.weights.apply("server", servers[:, 1:]) + self.weights.apply("context", context), 0
+        )
+        return (
+            servers[:, 0]
+            + self.weights.apply("correction", np.maximum(self.weights.apply("hidden", first), 0))[:, 0]
+        )
 
     def urge(self, context: Singles) -> float:
         """Positive when the policy would query."""
-        return float(self._layer("query", np.maximum(self._layer("query_hidden", context), 0))[0])
+        return float(
+            self.weights.apply("query", np.maximum(self.weights.apply("query_hidden", context), 0))[0]
+        )
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode."""

@@ -10,9 +10,11 @@ from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
 from matchgym.baselines.greedy import Greedy
 from matchgym.baselines.guarded import Guarded
+from matchgym.baselines.guarded_v1 import GuardedV1
 from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
 from matchgym.baselines.learned import Learned
+from matchgym.baselines.learned_v1 import LearnedV1
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
 from matchgym.baselines.online_optimum import OnlineOptimum
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
@@ -39,8 +41,11 @@ def _with_fallback(fallback: Callable[[], Policy]) -> Callable[..., Policy]:
     return build
 
 
-def _guarded(*parts: Policy, **options: float) -> Policy:
-    return Guarded(*(parts or (Direct(), Greedy())), **options)  # type: ignore[arg-type]
+def _guarding(kind: type[Guarded]) -> Callable[..., Policy]:
+    def build(*parts: Any, **options: float) -> Policy:
+        return kind(*(parts or (Direct(), Greedy())), **options)
+
+    return build
 
 
 MAX_NESTING = 40
@@ -62,9 +67,20 @@ BASELINES = {
     "comb-comp": Baseline(_with_fallback(Permutation), "parsimonious combined with permutation", _PAPER),
     "comb-greedy": Baseline(_with_fallback(Greedy), "parsimonious combined with greedy", _PAPER),
     "direct": Baseline(Direct, "parsimonious with one matching a round", _OURS),
-    "guarded": Baseline(_guarded, "direct or greedy, by how accurate the predictions look", _OURS),
+    "guarded": Baseline(
+        _guarding(Guarded),
+        "direct or greedy, by how accurate the predictions look",
+        _OURS,
+        successor="guarded-v1",
+    ),
+    "guarded-v1": Baseline(
+        _guarding(GuardedV1), "direct, as far as the predictions have earned it", _OURS, 2000
+    ),
     "planner": Baseline(Planner, "looks ahead into sampled futures", _OURS, default_up_to=50),
     "learned": Baseline(Learned, "a trained network that scores every server", _OURS),
+    "learned-v1": Baseline(
+        LearnedV1, "a newer network, an exact endgame and a guard", _OURS, default_up_to=500
+    ),
 }
 _BUILDERS = {name: baseline.build for name, baseline in BASELINES.items()} | {
     "combine": Combine,

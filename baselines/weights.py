@@ -2,13 +2,16 @@
 
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from matchgym.core import files
+from matchgym.core.digests import digest
 from matchgym.core.errors import InputError
 from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, Singles
 
@@ -25,24 +28,49 @@ LAYERS = {
     "query_hidden": (CONTEXT_FEATURES, QUERY_WIDTH),
     "query": (QUERY_WIDTH, 1),
 }
-_SHAPES = {f"{name}.weight": (outputs, inputs) for name, (inputs, outputs) in LAYERS.items()} | {
-    f"{name}.bias": (outputs,) for name, (_, outputs) in LAYERS.items()
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
     """The network's parameters, with the command and the seed that made them."""
 
+    #: The format of the file, and the layers that it holds.
+    kind: ClassVar[str] = FORMAT
+    layers: ClassVar[dict[str, tuple[int, int]]] = LAYERS
+
     arrays: dict[str, Singles]
     command: str = ""
     seed: int = 0
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the parameters."""
+        return digest(*(array.tobytes() for _, array in sorted(self.arrays.items())))
+
+    @cached_property
+    def packed(self) -> tuple[Singles, ...]:
+        """The layers in order, as `layers.py` takes them."""
+        parts = ((self.arrays[f"{name}.weight"].T, self.arrays[f"{name}.bias"]) for name in self.layers)
+        return tuple(np.ascontiguousarray(np.vstack(part), np.float32) for part in parts)
+
+    def apply(self, layer: str, inputs: Singles) -> Singles:
+        """A linear layer's outputs."""
+        outputs: Singles = inputs @ self.arrays[f"{layer}.weight"].T
+        outputs += self.arrays[f"{layer}.bias"]
+        return outputs
+
     def save(self, path: files.PathLike, *, overwrite: bool = False) -> None:
         """Write the file atomically."""
-        marks = {"format": FORMAT, "version": VERSION, "command": self.command, "seed": self.seed}
+        marks = {"format": self.kind, "version": VERSION, "command": self.command, "seed": self.seed}
         with files.atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, **marks, **self.arrays)  # type: ignore[arg-type]
+
+    @classmethod
+    def is_in(cls, path: files.PathLike) -> bool:
+        """Whether the file is marked as of this format."""
+        with suppress(Exception), np.load(path) as stored:  # `load` says what is wrong with it.
+            return bool(stored["format"] == cls.kind)
+        return False
 
     @classmethod
     def load(cls, path: files.PathLike) -> Self:
@@ -55,8 +83,11 @@ class Weights:
                 f"cannot read {path} ({error}); give a policy.npz from `matchgym train`"
             ) from error
         marks = {name: value.item() for name, value in found.items() if value.ndim == 0}
-        files.check_format(marks, FORMAT, VERSION, path)
-        for name, shape in _SHAPES.items():
+        files.check_format(marks, cls.kind, VERSION, path)
+        shapes = {f"{name}.weight": (outputs, inputs) for name, (inputs, outputs) in cls.layers.items()}
+        for name, shape in (
+            shapes := shapes | {f"{name}.bias": size[1:] for name, size in cls.layers.items()}
+        ).items():
             array = found.get(name)
             if (
                 array is None
@@ -65,5 +96,5 @@ class Weights:
                 or not np.isfinite(array).all()
             ):
                 raise InputError(f"{path} has no finite {name} of shape {shape}; train the policy again")
-        arrays = {name: found[name].astype(np.float32) for name in _SHAPES}
+        arrays = {name: found[name].astype(np.float32) for name in shapes}
         return cls(arrays, str(marks.get("command", "")), int(marks.get("seed", 0)))

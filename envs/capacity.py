@@ -23,7 +23,9 @@ def check_batch(task: Task, size: int, tables: int = 0) -> None:
     """Refuse a batch that cannot fit, or take under an hour to reset. A row holds `tables` more of n × n."""
     n, low, fixed = task.n, task.source.extent.low, isinstance(task.source, FixedSource)
     dimensions = 0 if low is None else len(low)
-    tables += fixed * (bool(task.terms.noise) + 2 * (task.terms.oracle is not None))
+    tables += fixed * (
+        bool(task.terms.noise or task.terms.forecast_noise) + 2 * (task.terms.oracle is not None)
+    )
     tables += task.regret + (task.view is not None)
     memory = 4_000 + 10_000 * dimensions + n * (100 + 100 * dimensions) + 8 * tables * n**2
     seconds = 1e-4 + _SOLVE * n**3 * (fixed and (dimensions != 1 or task.terms.optimum != "canonical"))

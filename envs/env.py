@@ -43,6 +43,7 @@ class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
         separation, budget, cooldown: the query rules. All that are given apply; with none, no query does.
         query_cost: taken from the reward for each query; not part of `cost`.
         noise: the radius of the noisy oracle; 0 is the perfect one.
+        forecast_noise: the deviation of the oracle that misplaces the requests once, so that its errors last.
         oracle: "forecast", or a function `(setting, requests) -> servers`.
         optimum: "canonical" or "scipy": which optimum predictions refer to.
         view: "raw", as above; or "nearest", a flat description of the `nearest` (6) free servers and a choice

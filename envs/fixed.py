@@ -2,17 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from matchgym.core.arrays import Floats, Mask
+from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS, Geometry, distance_row
 from matchgym.core.optimum import Optimum
-from matchgym.core.oracles import Requests, perturb
+from matchgym.core.oracles import Requests, lasting_forecast, perturb
 from matchgym.core.policy import globals_seed, is_ours
 from matchgym.core.streams import draw_key, open_stream
 from matchgym.core.user_code import with_seeded_globals
@@ -44,7 +44,9 @@ class FixedEpisode(Episode):
     @property
     def is_perfect(self) -> bool:
         """Whether every prediction is S*_t."""
-        return not (self.terms.noise or self.terms.oracle or self.instance.predictions)
+        return not (
+            self.terms.noise or self.terms.forecast_noise or self.terms.oracle or self.instance.predictions
+        )
 
     def provenance(self) -> dict[str, int]:
         return self._provenance()
@@ -78,12 +80,24 @@ class FixedEpisode(Episode):
             seed = globals_seed(self._key + round_, self._draw)
             answer = consult() if is_ours(oracle) else with_seeded_globals(seed, consult)
             return as_server_set(f"the oracle's answer in round {round_}", answer, round_, self.instance.n)
+        if self.terms.forecast_noise:
+            answer = np.zeros(self.instance.n, np.int8)
+            answer[self._forecast[:round_]] = 1
+        elif self.terms.noise or (answer := self.instance.predictions.get(round_)) is None:
+            answer = self.solved.used_by(round_)
         if self.terms.noise:
             stream = open_stream(self._key, self._draw, round_)
-            truth = self.solved.used_by(round_)
-            return perturb(self.solved.geometry.distances, truth, self.terms.noise, stream)
-        recorded = self.instance.predictions.get(round_)
-        return self.solved.used_by(round_) if recorded is None else recorded
+            return perturb(self.solved.geometry.distances, answer, self.terms.noise, stream)
+        return np.asarray(answer)
+
+    @cached_property
+    def _forecast(self) -> Ints:
+        instance, geometry = self.instance, self.solved.geometry
+        if instance.matrix is None:
+            places = METRICS.index(instance.metric), instance.requests, geometry.axes
+        else:
+            places = -1, self.solved.distances, geometry.distances
+        return lasting_forecast(*places, self.terms.forecast_noise, open_stream(self._key, self._draw, 0))
 
     def optimum(self) -> Optimum:
         return self.solved

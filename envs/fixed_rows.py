@@ -5,9 +5,9 @@ import numpy as np
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
 from matchgym.core.crew import Crew
-from matchgym.core.jit import kernel
+from matchgym.core.jit import kernel, variable
 from matchgym.core.metrics import METRICS, distance_row
-from matchgym.core.oracles import perturb
+from matchgym.core.oracles import lasting_forecast, perturb
 from matchgym.core.sets import set_distance
 from matchgym.core.streams import open_stream
 from matchgym.envs.board import Board
@@ -47,11 +47,16 @@ def _pick(matrix: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
 
 
 @kernel
-def _keep(table: Floats, matching: Ints, round_used: Ints) -> float:
+def _note_rounds(matching: Ints, round_used: Ints) -> None:
     for server in range(len(round_used)):
         round_used[server] = len(round_used) + 1
     for t in range(len(matching)):
         round_used[matching[t]] = t + 1
+
+
+@kernel
+def _keep(table: Floats, matching: Ints, round_used: Ints) -> float:
+    _note_rounds(matching, round_used)
     return total(table, matching)
 
 
@@ -77,16 +82,39 @@ def _tell(rows: Ints, counters: Ints, round_used: Ints, predictions: Mask) -> No
 
 
 @kernel
-def _blur(
-    rows: Ints, counters: Ints, between: Floats, radius: float, keys: Ints, predictions: Mask, errors: Floats
+def _forecast(
+    rows: Ints, places: Places, between: Floats, deviation: float, keys: Ints, round_used: Ints
 ) -> None:
+    metric, requests, axes = places
     for i in rows:
-        noisy = perturb(
-            between[i], predictions[i], radius, open_stream(keys[i, 0], keys[i, 1], counters[i, ROUND])
+        servers, stream = (
+            axes[i] if metric >= 0 else between[i],
+            open_stream(keys[i, 0], keys[i, 1], variable(0)),
         )
-        errors[i] += set_distance(between[i], noisy, predictions[i])
-        for server in range(len(noisy)):
-            predictions[i, server] = noisy[server]
+        _note_rounds(lasting_forecast(metric, requests[i], servers, deviation, stream), round_used[i])
+
+
+@kernel
+def _err(
+    rows: Ints,
+    counters: Ints,
+    between: Floats,
+    radius: float,
+    keys: Ints,
+    truth: Mask,
+    predictions: Mask,
+    errors: Floats,
+) -> None:
+    """Add fresh noise to the predictions, if there is any, and count their errors."""
+    for i in rows:
+        answer = predictions[i]
+        if radius:
+            answer = perturb(
+                between[i], answer, radius, open_stream(keys[i, 0], keys[i, 1], counters[i, ROUND])
+            )
+        errors[i] += set_distance(between[i], answer, truth[i])
+        for server in range(len(answer)):
+            predictions[i, server] = answer[server]
 
 
 class FixedRows(Rows):
@@ -100,7 +128,9 @@ class FixedRows(Rows):
             np.zeros((size, rounds, dimensions or n)),
             np.zeros((size, dimensions, n)),
         )
-        self._between = np.zeros((size if board.task.terms.noise else 0, n, n))
+        self._errs = bool(board.task.terms.noise or board.task.terms.forecast_noise)
+        self._between, self._truth = np.zeros((size * self._errs, n, n)), np.zeros((size, n), np.int8)
+        self._round_forecast = np.zeros((size, n), np.int64)
         self._round_used, self._keys = np.zeros((size, n), np.int64), np.zeros((size, 2), np.int64)
         self._optimal_costs, self._errors = np.zeros((2, size))
         #: For each row: whether the optimum is known; whether it is our solver's; whether the oracle is compiled.
@@ -126,14 +156,18 @@ class FixedRows(Rows):
             else:
                 _pick(instance.matrix, instance.requests, instance.servers, self._requests[i])
             self._by_solver[i], self._keys[i] = own and instance.matching is None, episode.noise_key
-            self._compiled[i] = type(episode) is FixedEpisode and (episode.is_perfect or terms.noise > 0)
+            self._compiled[i] = type(episode) is FixedEpisode and (episode.is_perfect or self._errs)
         board.clear(rows)
         self._known[rows] = self._errors[rows] = 0
         if board.dimensions:
             self._metric = METRICS.index(instance.metric)
             self._axes[rows] = board.servers[rows].reshape(len(rows), -1, board.dimensions).swapaxes(1, 2)
-        if terms.noise:
+        if self._errs:
             self.distances_between(rows, self._between)
+        if deviation := terms.forecast_noise:
+            self.crew.share(
+                _forecast, rows, self._places, self._between, deviation, self._keys, self._round_forecast
+            )
         self.move_on(rows, np.zeros(len(board.costs), np.int64))
 
     def _solve(self, rows: Ints) -> None:
@@ -155,11 +189,17 @@ class FixedRows(Rows):
         board = self.board
         super().answer(rows[~self._compiled[rows]])
         self._solve(rows := rows[self._compiled[rows]])
-        _tell(rows, board.counters, self._round_used, board.predictions)
-        if noise := board.task.terms.noise:
-            self.crew.share(
-                _blur, rows, board.counters, self._between, noise, self._keys, board.predictions, self._errors
-            )
+        terms = board.task.terms
+        _tell(
+            rows,
+            board.counters,
+            self._round_forecast if terms.forecast_noise else self._round_used,
+            board.predictions,
+        )
+        if self._errs:
+            _tell(rows, board.counters, self._round_used, self._truth)
+            given = board.counters, self._between, terms.noise, self._keys, self._truth
+            self.crew.share(_err, rows, *given, board.predictions, self._errors)
 
     def move_on(self, rows: Ints, rulings: Ints) -> None:
         board, shown = self.board, np.full(len(rulings), -1)

@@ -35,6 +35,7 @@ class Terms:
     #: The number of requests, if it is below n.
     rounds: int | None = None
     order: str = "given"
+    forecast_noise: float = 0.0
 
 
 class Episode(ABC):

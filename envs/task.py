@@ -90,6 +90,7 @@ class Task:
         render_mode: str | None = None,
         rounds: int | None = None,
         order: str = "given",
+        forecast_noise: float = 0.0,
         view: str = "raw",
         nearest: int | None = None,
         ask: str | None = None,
@@ -107,8 +108,9 @@ class Task:
             oracle if oracle is None or callable(oracle) else ORACLES[one_of("oracle", oracle, ORACLES)],
             one_of("optimum", optimum, OPTIMA),
             order=one_of("order", order, ("given", "random")),
+            forecast_noise=non_negative("forecast_noise", forecast_noise),
         )
-        if terms.noise and terms.oracle is not None:
+        if (terms.noise or terms.forecast_noise) and terms.oracle is not None:
             raise InputError(
                 "noise perturbs the perfect oracle, not another one; give noise or oracle, not both"
             )
@@ -132,6 +134,10 @@ class Task:
                 f"{type(self.source).__name__} makes its requests as the episode goes, and its construction needs "
                 f"all of them in its own order, so {'rounds' if self.rounds < most else 'order'} does not apply; "
                 "leave it out"
+            )
+        if forecast_noise and not isinstance(self.source, FixedSource):
+            raise InputError(
+                f"{type(self.source).__name__} is its own oracle, so forecast_noise does not apply; leave it out"
             )
         if self.regret and not isinstance(self.source, FixedSource):
             raise InputError(

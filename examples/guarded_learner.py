@@ -1,15 +1,15 @@
 """A worst-case guarantee for policies that have none: guard them with one that has.
 
 `Guarded(A, B)` costs at most 17 times the cheaper of the two, and `permutation` at most (2n − 1)·OPT.
+`learned-v1` is built that way.
 """
 
 import matchgym
-from matchgym.baselines import Guarded, Learned, Permutation, Planner
+from matchgym.baselines import Guarded, LearnedV1, Permutation, Planner
 
 policies = {
     "permutation": Permutation(),
-    "learned": Learned(),
-    "guarded learned": Guarded(Learned(), Permutation()),
+    "learned-v1": LearnedV1(),
     "planner": Planner(),
     "guarded planner": Guarded(Planner(), Permutation()),
 }

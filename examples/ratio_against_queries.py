@@ -11,7 +11,7 @@ from matchgym.benchmark.reports import charts
 episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 3
 picture = sys.argv[2] if len(sys.argv) > 2 else "ratio_against_queries.png"
 
-asking = ["parsimonious", "direct", "guarded", "learned", "planner", "comb-comp", "comb-greedy"]
+asking = ["parsimonious", "direct", "guarded-v1", "learned-v1", "planner", "comb-comp", "comb-greedy"]
 silent = ["greedy", "robust", "permutation", "hst-greedy", "hst-reassign", "random"]
 grid = {"budget": [0, 1, 2, 4, 9, 19, 49, 99]}  # With 99 queries parsimonious is ftp.
 curves = matchgym.summarize(matchgym.sweep("Plane", asking, grid, episodes, progress=True))

@@ -11,6 +11,7 @@ from matchgym.baselines import (
     Direct,
     Greedy,
     Guarded,
+    GuardedV1,
     Harmonic,
     HSTGreedy,
     HSTReassign,
@@ -178,7 +179,14 @@ PAIRS = [
 
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 @pytest.mark.parametrize(
-    ("combine", "factor"), [(Combine, 9), (Guarded, 17), (lambda a, b: Guarded(a, b, slack=0), 9)]
+    ("combine", "factor"),
+    [
+        (Combine, 9),
+        (Guarded, 17),
+        (lambda a, b: Guarded(a, b, slack=0), 9),
+        (GuardedV1, 17),
+        (lambda a, b: GuardedV1(a, b, slack=0), 9),
+    ],
 )
 def test_combinations_stay_within_their_factor(first, second, combine, factor):
     rng = np.random.default_rng(5)
@@ -267,6 +275,8 @@ def test_a_declared_guarantee_is_never_exceeded():
             "comb-comp",
             "comb-greedy",
             "guarded",
+            "guarded-v1",
+            "learned-v1",
         ):
             policy = make_policy(name)
             figures = play(env, policy, seed).figures
@@ -309,6 +319,8 @@ DECLARED = {
     "guarded": 17 * 8,
     "guarded(learned, permutation)": 17 * 11,
     "guarded(slack=1)": 11 * 8,
+    "guarded-v1": 17 * 8,
+    "learned-v1": 17 * 11,
 }
 
 

@@ -16,7 +16,7 @@ SMALL = ("--n", 12, "--episodes", 4)
 
 def test_bench_ranks_every_baseline_that_can_run_and_says_what_it_assumed(cli):
     status, out, err = cli("bench", *SMALL)
-    ranked = dict(re.findall(r"^([a-z-]+) +([\d.]+) ±", out, re.MULTILINE))
+    ranked = dict(re.findall(r"^([a-z1-]+) +([\d.]+) ±", out, re.MULTILINE))
     assert status == 0
     assert ranked.keys() == BASELINES.keys() - {"ftp", "harmonic"}
     assert list(ranked.values()) == sorted(ranked.values(), key=float)

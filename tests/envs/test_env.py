@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from scipy.optimize import linear_sum_assignment
 
 import matchgym
 from matchgym import InputError, Instance, make_policy
@@ -330,3 +331,31 @@ def test_trip_history_is_the_same_time_of_another_day(tmp_path):
 def test_bad_arguments_name_the_cause(name, arguments, message):
     with pytest.raises(InputError, match=message):
         make_env(name, **arguments)
+
+
+@pytest.mark.parametrize("name", ["Line", "Plane", "Tree"])
+def test_lasting_errors_are_nested_paired_and_grow_with_their_size(name):
+    errors = []
+    for deviation in (0.02, 0.5) if name != "Tree" else (2, 40):
+        env = make_env(name, n=30, separation=1, forecast_noise=deviation)
+        errors.append(trace(env, make_policy("ftp"), 3)[1]["prediction_error"])
+        answers = np.array(list(env.episode.answers.values()))
+        assert (np.diff(answers, axis=0) >= 0).all()
+        assert answers.sum(axis=1).tolist() == list(range(1, 30))
+        rarely = make_env(name, n=30, separation=7, forecast_noise=deviation)
+        trace(rarely, make_policy("direct"), 3)
+        assert np.array_equal(rarely.episode.answers[14], answers[13])
+    assert errors[0] < errors[1]
+
+
+def test_lasting_errors_match_an_independent_predictor():
+    rng, ours, theirs = np.random.default_rng(0), [], []
+    for seed in range(400):
+        instance = nasty("plane", rng, 8)
+        env = custom(instance, separation=4, forecast_noise=0.2)
+        env.reset(seed=seed)
+        moved = Instance.from_points(instance.servers, instance.requests + rng.normal(0, 0.2, (8, 2)))
+        reference = np.isin(range(8), linear_sum_assignment(moved.distances())[1][:4]).view(np.int8)
+        ours.append(env.episode.optimum().error(4, env.episode.predict(4)))
+        theirs.append(env.episode.optimum().error(4, reference))
+    assert np.mean(ours) == pytest.approx(np.mean(theirs), rel=0.15)

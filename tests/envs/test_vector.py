@@ -5,6 +5,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from matchgym import InputError
+from matchgym.envs.board import Figures
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
 from matchgym.envs.vector import MatchingVectorEnv
 
@@ -16,6 +17,9 @@ CASES = [(name, {}) for name in ENVIRONMENTS] + [
     ("City", {"oracle": arbitrary_oracle}),
     ("Tree", {"noise": 6}),
     ("Plane", {"reward": "regret", "info": "always"}),
+    ("Plane", {"forecast_noise": 0.2, "noise": 0.1}),
+    ("Line", {"forecast_noise": 0.2, "rounds": 15}),
+    ("Tree", {"forecast_noise": 6}),
     ("Line", {"rounds": 12, "order": "random"}),
     ("Tree", {"rounds": 7, "oracle": "forecast"}),
 ]
@@ -37,10 +41,9 @@ def test_the_batch_agrees_with_single_environments_step_for_step(name, extra, mo
         actions = np.where(rng.random(3) < 0.15, rng.integers(21, size=3), legal.argmax(axis=1))
         ours, theirs = batch.step(actions), singles.step(actions)
         assert same_observation(ours[0], theirs[0])
-        np.testing.assert_equal(ours[1:], theirs[1:])
-        assert "info" in extra or data_equivalence(
-            ours[1:], theirs[1:], exact=True
-        )  # It has no NaN, but types.
+        for info in (ours[4], theirs[4]):  # NaN equals nothing.
+            info.update({key: np.nan_to_num(info[key], nan=-1) for key in info if key in Figures._fields})
+        assert data_equivalence(ours[1:], theirs[1:], exact=True)
         episodes += ours[2].sum()
         if mode is AutoresetMode.DISABLED and ours[2].any():
             again = [env.reset(options={"reset_mask": ours[2]})[0] for env in (batch, singles)]

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from matchgym.baselines.learned import Learned
+from matchgym.baselines.learned_v1 import LearnedV1, PriceWeights
 from matchgym.baselines.registry import BASELINES, make_policy
 from matchgym.benchmark.running.user_files import load_object as load_object
 from matchgym.core.errors import InputError, UnsupportedSetting
@@ -27,7 +28,7 @@ Policies: TypeAlias = Iterable[Any] | Mapping[str, Any] | Any
 def _from_text(text: str) -> tuple[str, Any]:
     path = Path(text)
     if path.suffix == ".npz":
-        return text, Learned(path)
+        return text, LearnedV1(path) if PriceWeights.is_in(path) else Learned(path)
     if model := re.fullmatch(r"(.*\.zip)((?:\+.+)?)", text, re.DOTALL):
         from matchgym.learning import ModelPolicy
 

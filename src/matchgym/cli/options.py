@@ -106,6 +106,12 @@ QueryCost = Annotated[
 Noise = Annotated[
     float | None, Option("--noise", help="The noisy oracle's radius; 0 is perfect.", rich_help_panel=_QUERIES)
 ]
+ForecastNoise = Annotated[
+    float | None,
+    Option(
+        "--forecast-noise", help="The deviation of the oracle whose errors last.", rich_help_panel=_QUERIES
+    ),
+]
 Oracle = Annotated[
     str | None,
     Option("--oracle", help="forecast, module:object or file.py:object.", rich_help_panel=_QUERIES),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matchgym.envs.env import MatchingEnv
 
 DEFAULT_SEPARATION = 10
-_SHOWN = ("order", "dimensions", "noise", "oracle", "optimum", "lies", "query_cost")
+_SHOWN = ("order", "dimensions", "noise", "forecast_noise", "oracle", "optimum", "lies", "query_cost")
 _RULE = {"separation", "budget", "cooldown"}
 
 
@@ -45,6 +45,7 @@ class Scenario:
     rounds: options.Rounds = None
     order: options.Order = None
     dimensions: options.Dimensions = None
+    forecast_noise: options.ForecastNoise = None
     view: options.View = None
     nearest: options.Nearest = None
     ask: options.Ask = None

@@ -14,7 +14,7 @@ Adversary = Annotated[
     Option(
         "--adversary",
         metavar="NAME",
-        help="One from `matchgym list`, LineSearch or PlaneSearch. Repeatable; by default all.",
+        help="One from `matchgym list`, LineSearch, PlaneSearch or LieSearch. Repeatable; by default all.",
     ),
 ]
 Episodes = Annotated[
@@ -63,7 +63,7 @@ def stress(
     --budget (9) is the rule on the two budget stars; --separation (10) and --cooldown on all the others.
     """
     from matchgym.benchmark.stress.study import stress as run
-    from matchgym.benchmark.stress.table import TITLE, stress_cells, stress_notes
+    from matchgym.benchmark.stress.table import TITLE, brief_cells, settings_notes, stress_notes
 
     numbers = {"n": n, "budget": budget, "lies": lies, "evaluations": evaluations, "search_n": search_n}
     with quiet_stdout():
@@ -81,8 +81,8 @@ def stress(
             command=command_line(),
             **{name: value for name, value in numbers.items() if value is not None},
         )
-    print_rows(f"{TITLE}, from seed {seed}", summary, stress_cells(summary), as_json)
+    print_rows(f"{TITLE}, from seed {seed}", summary, brief_cells(summary), as_json)
     if not as_json:
-        print_notes(stress_notes(summary))
+        print_notes(settings_notes(summary) + stress_notes(summary))
     if out is not None:
         note(f"Wrote {out / 'report.html'}, with the plot, the tables and the worst instances beside it.")

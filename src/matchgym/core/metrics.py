@@ -40,7 +40,8 @@ def distance_row(metric: int, point: Floats, axes: Floats, out: Floats) -> None:
 
 
 @kernel
-def _distance_table(metric: int, points: Floats, axes: Floats) -> Floats:
+def distance_table(metric: int, points: Floats, axes: Floats) -> Floats:
+    """`distance_row` for each point."""
     table = np.empty((len(points), axes.shape[1]))
     for i in range(len(points)):
         distance_row(metric, points[i], axes, table[i])
@@ -93,4 +94,4 @@ class Geometry:
         axes = self.axes
         if points.ndim != 2 or points.shape[1] != len(axes):
             raise InputError(f"the points have shape {points.shape}; give {len(axes)} coordinates for each")
-        return _distance_table(METRICS.index(self.metric), np.ascontiguousarray(points, np.float64), axes)
+        return distance_table(METRICS.index(self.metric), np.ascontiguousarray(points, np.float64), axes)

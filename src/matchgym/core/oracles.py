@@ -1,5 +1,6 @@
 """Predictors of the servers that the optimum has used so far."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -9,8 +10,9 @@ import numpy as np
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import match_rows, solve
 from matchgym.core.jit import kernel
+from matchgym.core.metrics import distance_table
 from matchgym.core.setting import Setting
-from matchgym.core.streams import Stream, below
+from matchgym.core.streams import Stream, below, uniform
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,16 @@ Oracle: TypeAlias = Callable[[Setting, Requests], Any]
 
 
 @kernel
+def _within(row: Floats, radius: float, near: Ints) -> int:
+    """Fill `near` with the servers within `radius`, and return their number."""
+    count = 0
+    for server in range(len(row)):
+        near[np.uint64(count)] = server
+        count += row[server] <= radius
+    return count
+
+
+@kernel
 def perturb(between: Floats, truth: Mask, radius: float, stream: Stream) -> Mask:
     """The noisy oracle: move each server to a uniform one within `radius`, then make them distinct."""
     n = len(truth)
@@ -44,11 +56,7 @@ def perturb(between: Floats, truth: Mask, radius: float, stream: Stream) -> Mask
     size = 0
     for server in range(n):
         if truth[server]:
-            count, row = 0, between[server]
-            for other in range(n):
-                near[count] = other
-                count += row[other] <= radius
-            landed[near[below(stream, count)]] += 1
+            landed[near[below(stream, _within(between[server], radius, near))]] += 1
             size += 1
     moved = np.empty(size, np.int64)
     size = 0
@@ -61,6 +69,42 @@ def perturb(between: Floats, truth: Mask, radius: float, stream: Stream) -> Mask
     for server in range(n):
         prediction[server] = row_of[server] >= 0
     return prediction
+
+
+@kernel
+def misplace(points: Floats, deviation: float, stream: Stream) -> Floats:
+    """The points, each coordinate moved by Gaussian noise (Box and Muller's method)."""
+    moved = np.empty(points.shape)
+    for t in range(len(points)):
+        for axis in range(points.shape[1]):
+            radius = math.sqrt(-2 * math.log(1 - uniform(stream)))
+            moved[t, axis] = points[t, axis] + deviation * radius * math.cos(2 * math.pi * uniform(stream))
+    return moved
+
+
+@kernel
+def misplace_on_servers(table: Floats, between: Floats, radius: float, stream: Stream) -> Floats:
+    """The distances of requests that are each moved to a uniform server's place within `radius`, if there is one."""
+    moved, near = np.empty(table.shape), np.empty(table.shape[1], np.int64)
+    for t in range(len(table)):
+        count = _within(table[t], radius, near)
+        row = between[near[below(stream, count)]] if count else table[t]
+        for server in range(len(row)):
+            moved[t, server] = row[server]
+    return moved
+
+
+@kernel
+def lasting_forecast(
+    metric: int, requests: Floats, servers: Floats, deviation: float, stream: Stream
+) -> Ints:
+    """The oracle whose errors last: each request's server in the optimum of requests that were misplaced once.
+
+    It takes points and `Geometry.axes`; or with the metric −1, the distances from requests and between servers.
+    """
+    if metric < 0:
+        return solve(misplace_on_servers(requests, servers, deviation, stream))
+    return solve(distance_table(metric, misplace(requests, deviation, stream), servers))
 
 
 def forecast(setting: Setting, requests: Requests) -> Ints:

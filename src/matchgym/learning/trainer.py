@@ -23,7 +23,7 @@ MAX_SERVERS_AT_ONCE = 64_000
 
 
 @contextmanager
-def _one_quick_thread() -> Iterator[None]:
+def one_quick_thread() -> Iterator[None]:
     """The network is too small to gain from threads, and far servers' gradients are denormal, which is slow."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -102,7 +102,7 @@ class Trainer:
 
     def train_round(self) -> None:
         """Play `round_size` steps and learn from them."""
-        with _one_quick_thread():
+        with one_quick_thread():
             if self.steps_done < self.warm_steps:
                 self._warm_start = self._warm_start or WarmStart(self.model.policy, self._env)
                 loss = self._warm_start.round(self.steps_done / self.warm_steps)

@@ -39,6 +39,8 @@ CONTEXT_FEATURES = 15
 DUE = 0
 #: The context's entry for the distance to the nearest free server, and for 1 / the metric's dimension.
 NEAREST, FLATNESS = 10, 11
+#: The context's entry for the price of a query.
+PRICE = 14
 #: No feature is larger in size.
 LIMIT = 1000.0
 # Mistakes cost most at the end, so the stretch after the last query is shorter than those between queries.
@@ -246,7 +248,7 @@ def describe_round(kept: Memory, i: int, least: float, out: Singles) -> None:
     out[FLATNESS] = math.log(widths[3] / widths[0]) / math.log(max(servers / 4, 2))
     out[12] = queries_left / (queries_left + 2)
     out[13] = queries_left / (to_come + 1)
-    out[14] = _squash(query_cost / widths[1])
+    out[PRICE] = _squash(query_cost / widths[1])
 
 
 @kernel

@@ -61,6 +61,18 @@ def look_ahead(rows: Ints, kept: Hindsight) -> None:
 
 
 @kernel
+def regrets_of(kept: Hindsight, request: int, servers: Ints) -> Floats:
+    """What `charge` would give for each of these servers in episode 0, which is left as it is."""
+    out, row = np.empty(len(servers)), np.zeros(1, np.int64)
+    for j in range(len(servers)):
+        trial = Hindsight(
+            kept.tables, kept.u.copy(), kept.v.copy(), kept.column_of.copy(), kept.row_of.copy()
+        )
+        charge(row, trial, row + request, servers[j:], out[j:])
+    return out
+
+
+@kernel
 def charge(rows: Ints, kept: Hindsight, requests: Ints, servers: Ints, out: Floats) -> None:
     """In each of these episodes serve a request (counted from 0) with a server, and write its regret."""
     n, rounds = kept.v.shape[1], kept.tables.shape[1] - 1

@@ -56,10 +56,16 @@ def test_the_table_has_the_theorems_figures():
         ("StarRandomSeparation", 0): (2 * harmonic[3] - 1, "Theorem 4.4"),
         ("StarRandomSeparation", 1): (2 * harmonic[6] - 1, "Theorem D.3"),
     }
-    assert list(rows) == [*expected, ("GreedyTrap", 0), ("LineSearch", 0), ("PlaneSearch", 0)]
+    assert list(rows) == [
+        *expected,
+        ("GreedyTrap", 0),
+        ("LineSearch", 0),
+        ("PlaneSearch", 0),
+        ("LieSearch", 0),
+    ]
     for key, row in rows.items():
         k = 4 if "Budget" in key[0] else 3
-        assert row["upper_bound"] == pytest.approx(2 * k - 1 + 2 * k * row["prediction_error"])
+        assert row["upper_bound"] == pytest.approx(2 * k - 1 + 2 * k * row["error_ratio"])
         assert row["ratio"] <= row["upper_bound"]
         if key not in expected:
             assert math.isnan(row["lower_bound"])
@@ -108,7 +114,11 @@ def test_policies_that_need_coordinates_skip_the_stars_only():
 
 def test_refusals_become_skips_with_their_reason():
     rows = rows_of(matchgym.stress("harmonic", **SMALL))
-    assert [name for (name, _), row in rows.items() if not row["skipped"]] == ["GreedyTrap", "LineSearch"]
+    assert [name for (name, _), row in rows.items() if not row["skipped"]] == [
+        "GreedyTrap",
+        "LineSearch",
+        "LieSearch",
+    ]
     summary = matchgym.stress("greedy", **SMALL | {"separation": 5})
     assert set(summary.loc[summary["skipped"], "adversary"]) == {"StarRandomSeparation"}
     assert any(
@@ -182,7 +192,12 @@ def test_bench_replays_the_worst_sequences(written):
             invoke("bench", "--instances", folder / row.worst_file, "--policy", row.policy, "--json")
         )
         assert replay["ratio"] == pytest.approx(row.ratio_max)
-        assert replay["prediction_error"] <= 2 * row.lies
+        lying = row.adversary == "LieSearch"
+        assert (
+            replay["prediction_error"] == row.prediction_error
+            if lying
+            else replay["prediction_error"] <= 2 * row.lies
+        )
 
 
 def test_labels_stay_text_and_inside_the_folder(written):
@@ -231,3 +246,23 @@ def test_the_command_prints_a_table_or_only_json():
     text = invoke(*command, "--adversary", "StarBudget", "--adversary", "StarRandomSeparation")
     assert "Theorem 4.1" in text
     assert "10 does not divide 12" in text
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        "ftp",
+        lambda obs: (
+            8
+            if obs["action_mask"][-1]
+            else (obs["prediction"] * obs["available"] - obs["distances"] / 9 + 2 * obs["available"]).argmax()
+        ),
+    ],
+)
+def test_lies_drive_a_follower_to_the_bound_of_ftp(policy, tmp_path):
+    (row,) = matchgym.stress(policy, adversaries="LieSearch", separation=1, out=tmp_path).itertuples()
+    worst = matchgym.evaluate("Custom", policy, 1, instances=tmp_path / row.worst_file, separation=1).iloc[0]
+    assert worst["prediction_error"] > worst["optimal_cost"] > 0
+    assert worst["cost"] >= 0.9 * (worst["optimal_cost"] + 2 * worst["prediction_error"])
+    assert worst["ratio"] == pytest.approx(row.ratio)
+    assert (tmp_path / "errors.png").exists()

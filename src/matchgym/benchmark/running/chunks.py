@@ -23,7 +23,7 @@ from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 
 _RULE = ("separation", "budget", "cooldown")
-_ORACLE = ("noise", "oracle")
+_ORACLE = ("noise", "forecast_noise", "oracle")
 #: Chunks of batched policies hold a multiple of this, so that batches are the same whatever the workers.
 BATCH = 128
 #: The columns of every table of episodes.

@@ -14,7 +14,9 @@ from matchgym.core.rules import QueryRule
 from matchgym.envs.catalogue import ADVERSARIES, env_id
 
 #: The searches, with the dimensions of their space.
-SEARCHES = {"LineSearch": 1, "PlaneSearch": 2}
+SEARCHES = {"LineSearch": 1, "PlaneSearch": 2, "LieSearch": 1}
+#: How large LieSearch lets η / OPT grow: in the table, and for the other points of the plot.
+ERROR_CAP, _OTHER_CAPS = 10.0, (0.0, 1.0, 3.0, 30.0)
 BUDGET_STARS = ("StarBudget", "StarRandomBudget")
 SEPARATION_STARS = ("StarSeparation", "StarRandomSeparation")
 #: The columns that tell trials apart.
@@ -37,6 +39,7 @@ class Trial:
     evaluations: int = 0
     #: Whether to play on, past `episodes`, until the interval can be trusted.
     open_ended: bool = False
+    error_cap: float = 0.0
 
     def columns(self) -> dict[str, Any]:
         """Its values for `KEYS`."""
@@ -91,6 +94,7 @@ class Plan:
             return replace(trial, rule=QueryRule(budget=self.budget))
         if name in SEARCHES:  # A small instance still gets a query, halfway through.
             spacing = {key: min(k, -(-self.search_n // 2)) for key, k in trial.rule.given().items()}
+            trial = replace(trial, error_cap=ERROR_CAP * (name == "LieSearch"))
             return replace(trial, n=self.search_n, rule=QueryRule(**spacing), evaluations=self.evaluations)
         if name == "GreedyTrap" and self.n > greedy_trap.LARGEST_N:
             return replace(trial, n=greedy_trap.DEFAULT_N)
@@ -103,6 +107,11 @@ class Plan:
             for name in self.adversaries or ()
             for lies in (sorted({0, self.lies}) if name in SEPARATION_STARS else [0])
         ]
+
+    def errors(self) -> list[Trial]:
+        """LieSearch again, for several caps on the error."""
+        lying = [trial for trial in self.table() if trial.error_cap]
+        return [replace(trial, error_cap=cap) for trial in lying for cap in sorted((ERROR_CAP, *_OTHER_CAPS))]
 
     def curves(self) -> list[Trial]:
         """The honest stars again, for values of k and B + 1 from 1 to n. The bounds are tight at divisors."""

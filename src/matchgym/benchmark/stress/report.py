@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -32,6 +33,10 @@ _CAPTION = (
     "Mean ratios with 95% bands. At the values on the axis, the shaded region is out of reach on average "
     "for every policy that the theorem covers. Dotted lines are the policies' own upper bounds, "
     "where they fit the scale."
+)
+_ERRORS_CAPTION = (
+    "The worst instance that LieSearch found under each of five caps on η / OPT. A policy that never asks stays at 0, "
+    "and an infinite ratio is in errors.csv only."
 )
 
 
@@ -100,6 +105,33 @@ def bounds_figure(curves: pd.DataFrame) -> Figure | None:
     return figure
 
 
+def errors_figure(errors: pd.DataFrame) -> Figure | None:
+    """The worst ratios that LieSearch found against η / OPT, under each policy's own bound."""
+    found = errors[np.isfinite(errors[["ratio", "error_ratio"]].astype(float)).all(axis=1)]
+    if found.empty:
+        return None
+    figure, ((axes,),) = charts.panels(1, 1, 7.0, 3.8)
+    for series, (label, own) in enumerate(found.sort_values("error_ratio").groupby("policy")):
+        style = charts.series_style(series)
+        axes.plot(
+            own["error_ratio"],
+            own["ratio"],
+            label=charts.plain(label),
+            **style | {"linestyle": "", "markersize": 6},
+        )
+        if own["error_ratio"].any():
+            axes.plot(own["error_ratio"], own["upper_bound"], color=style["color"], linestyle=":", marker="_")
+        else:
+            axes.plot(own["error_ratio"], own["upper_bound"], color=style["color"], marker="_", markersize=12)
+    axes.plot([], [], color=palette.BLACK, linestyle=":", marker="_", label="own upper bound")
+    axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+    axes.set(yscale="log", xlabel="η / OPT", ylabel="worst cost / OPT found", xlim=(-0.1, 40))
+    axes.set_xticks([0, 1, 3, 10, 30], ["0", "1", "3", "10", "30"])
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    charts.legend_below(figure, 4)
+    return figure
+
+
 def save_stress(
     folder: Path,
     summary: pd.DataFrame,
@@ -107,6 +139,7 @@ def save_stress(
     runs: pd.DataFrame,
     settings: Mapping[str, Any],
     command: str | None,
+    errors: pd.DataFrame | None = None,
 ) -> None:
     """Write the episodes, settings, tables, plot and report. The caller owns the folder."""
     write_settings(folder, "stress", settings, command)
@@ -124,6 +157,11 @@ def save_stress(
         charts.save_figure(folder / "bounds.png", figure, overwrite=True)
         report.heading("Against k and B")
         report.figure(figure, _CAPTION)
+    if errors is not None and (figure := errors_figure(errors)) is not None:
+        write_csv(folder / "errors.csv", errors, overwrite=True)
+        charts.save_figure(folder / "errors.png", figure, overwrite=True)
+        report.heading("Against false predictions")
+        report.figure(figure, _ERRORS_CAPTION)
     report.heading("The worst sequences")
     report.paragraph(
         "To replay one with its rule and predictions, run: matchgym bench --instances FILE. "

@@ -17,7 +17,7 @@ from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.resuming import check_replay, copy_of, say_resuming
 from matchgym.benchmark.running.settings import describe
 from matchgym.benchmark.running.workers import check_workers, run_jobs
-from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
+from matchgym.benchmark.stress.plan import KEYS, SEARCHES, Plan, Trial
 from matchgym.benchmark.stress.trial import Result, run_trial
 from matchgym.core.files import PathLike
 from matchgym.core.policy import Policy
@@ -33,7 +33,7 @@ _MEASURED = [
     "invalid_actions",
 ]
 _CLAIMED = ["lower_bound", "theorem", "holds", "upper_bound", "guarantee", "guarantee_broken"]
-_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note", "doubt"]
+_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note", "doubt", "error_ratio"]
 _COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken"), "Int64")
 
 
@@ -100,7 +100,7 @@ def stress(
 
     Args:
         policies: as for `evaluate`. By default `greedy`, `permutation` and `parsimonious`.
-        adversaries: names from `matchgym list`, "LineSearch" and "PlaneSearch". By default all.
+        adversaries: names from `matchgym list`, "LineSearch", "PlaneSearch" and "LieSearch". By default all.
         n: the size of the stars, and of GreedyTrap if that is at most 40.
         budget: the rule on the two budget stars.
         separation, cooldown: the rule everywhere else; separation 10 if neither is given.
@@ -115,7 +115,8 @@ def stress(
 
     Returns:
         A row for each adversary and policy: the setting; `ratio` (the mean) with `ratio_low` and
-        `ratio_high` (95%) and `ratio_max`; the means of `queries`, `prediction_error` and
+        `ratio_high` (95%) and `ratio_max`; the means of `queries`, `prediction_error`, `error_ratio` (η / OPT)
+        and
         `invalid_actions`; `lower_bound`, its `theorem`, and whether it `holds` in every episode or on
         average; the policy's own `upper_bound` on the mean ratio, its `guarantee` in words, and the
         episodes with the `guarantee_broken`; `skipped`; and a `note` with the reason for a skip or a
@@ -130,7 +131,8 @@ def stress(
     settings = describe({"policies": resolved, **asdict(plan), "grid": KEYS}) if folder else {}
     table = [(trial, label) for trial in plan.table() for label in resolved]
     curves = [(trial, label) for trial in plan.curves() for label in resolved] if folder else []
-    work = list(dict.fromkeys(table + curves))
+    errors = [(trial, label) for trial in plan.errors() for label in resolved] if folder else []
+    work = list(dict.fromkeys(table + curves + errors))
     with owned(folder, "stress", settings, command, overwrite) if folder else nullcontext() as place:
         rows, runs, worst = {}, [], {}
         for (trial, label), result in zip(
@@ -138,14 +140,14 @@ def stress(
         ):
             names = {"policy": label, **trial.columns()}
             rows[trial, label], worst[trial, label] = names | result.row, result.worst
-            runs += [names | episode for episode in result.episodes]
+            if trial.adversary not in SEARCHES or (trial, label) in table:
+                runs += [names | episode for episode in result.episodes]
         summary = _frame([rows[key] for key in table], _COLUMNS)
         if place is not None:
             from matchgym.benchmark.stress.report import save_stress, save_worst
 
             summary["worst_file"] = save_worst(place, summary, [worst[key] for key in table])
             played = _frame(runs, None if runs else ["policy", *KEYS])
-            save_stress(
-                place, summary, _frame([rows[key] for key in curves], _COLUMNS), played, settings, command
-            )
+            points = [_frame([rows[key] for key in keys], _COLUMNS) for keys in (curves, errors)]
+            save_stress(place, summary, points[0], played, settings, command, points[1])
     return summary

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from matchgym.benchmark.reports.tables import number, with_interval
+from matchgym.benchmark.stress.plan import ERROR_CAP
 from matchgym.core.rules import QueryRule
 
 TITLE = "cost / OPT against the adversaries, beside the proven bounds"
@@ -48,6 +49,29 @@ def stress_cells(summary: pd.DataFrame) -> pd.DataFrame:
         if summary[name].any():
             cells[title] = [number(value, 1) for value in summary[name]]
     return cells
+
+
+def brief_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """The same for a terminal of 80 columns. `settings_notes` has what is left out."""
+    cells = stress_cells(summary).drop(columns=["n", "rule", "theorem"])
+    cells["adversary"] = [f"{row.adversary}{f'+{row.lies}' * bool(row.lies)}" for row in summary.itertuples()]
+    return cells.rename(columns={"lower bound": "at least", "upper bound": "at most"})
+
+
+def settings_notes(summary: pd.DataFrame) -> list[str]:
+    """Each adversary's size and rule, and the theorem behind its bound."""
+    notes = []
+    for name, group in summary.groupby(brief_cells(summary)["adversary"].to_numpy(), sort=False):
+        rows: list[Any] = list(group.itertuples())
+        parts = [
+            f"n = {rows[0].n}",
+            _rule(rows[0]),
+            *[f"{rows[0].lies} false answer(s)"] * bool(rows[0].lies),
+        ]
+        parts += [f"false answers up to η = {ERROR_CAP:g}·OPT"] * (name == "LieSearch")
+        parts += dict.fromkeys(_theorem(row) for row in rows if pd.notna(row.theorem))
+        notes.append(f"{name}: {', '.join(parts)}.")
+    return notes
 
 
 def _listed(names: Iterable[str], joint: str = ", ") -> str:

@@ -139,7 +139,13 @@ def _lower_bound(env: MatchingEnv, fixed_schedule: bool) -> dict[str, Any]:
 def _environment(trial: Trial, policy: Policy) -> MatchingEnv:
     if trial.adversary in SEARCHES:
         return worst_found(
-            policy, trial.rule, trial.n, SEARCHES[trial.adversary], trial.evaluations, trial.seed
+            policy,
+            trial.rule,
+            trial.n,
+            SEARCHES[trial.adversary],
+            trial.evaluations,
+            trial.seed,
+            trial.error_cap,
         )
     lies = {"lies": trial.lies} if trial.lies else {}
     try:
@@ -184,6 +190,9 @@ def _measure(trial: Trial, policy: Policy, label: str) -> Result:
     row = {"episodes": len(played), **named("ratio", ratios.interval()), "ratio_max": highest}
     for name in ("queries", "prediction_error", "invalid_actions"):
         row[name] = fmean(runs[name])
+    row["error_ratio"] = fmean(
+        competitive_ratio(f.prediction_error, f.optimal_cost) if f.prediction_error else 0 for f in played
+    )
     row |= _lower_bound(env, has_fixed_schedule(policy) and len(schedules) == 1)
     row |= _upper_bound(played, guarantees) | {"skipped": False, "doubt": ratios.doubt or None}
     return Result(row, episodes, worst)

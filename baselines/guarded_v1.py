@@ -1,0 +1,89 @@
+"""`guarded-v1`: the guard of `guarded`, around a move that leans on predictions as far as they have earned it."""
+
+import numpy as np
+
+from matchgym.baselines.combiner import Part, phase_leader
+from matchgym.baselines.evidence import EXCESS, GAP, PREDICTIONS, Evidence, straying
+from matchgym.baselines.feed import Feed
+from matchgym.baselines.greedy import nearest
+from matchgym.baselines.guarded import SLACK, Guarded, guard
+from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.jit import kernel
+
+# Trust grows from the first figure to the second with the number of predictions. Each doubt alone halves it at
+# these sizes. They were chosen on `forecast_noise` alone, and nothing hangs on their exact values.
+_FIRST, _MOST, _GAP, _EXCESS = 0.7, 0.98, 0.7, 4.0
+
+
+def trust(evidence: Floats) -> Floats:
+    """For each row of evidence. Staying under 1 prefers a server that lies on the way to the follower's."""
+    gap, excess, count = evidence[:, GAP], evidence[:, EXCESS], evidence[:, PREDICTIONS]
+    earned = _MOST - (_MOST - _FIRST) / np.maximum(count, 1)
+    return np.where(count > 0, earned / (1 + gap / _GAP + (excess / _EXCESS) ** 2), 0.0)
+
+
+@kernel
+def _follow(
+    between: Floats,
+    rows: Floats,
+    first: Ints,
+    second: Ints,
+    weights: Floats,
+    follower: int,
+    slack: float,
+    ledger: Floats,
+    led: Mask,
+    used: Mask,
+    paid: Floats,
+) -> Ints:
+    choices = np.empty(len(rows), np.int64)
+    for i in range(len(rows)):
+        row = prices = rows[i]
+        leader = phase_leader(ledger, row, first[i], second[i])
+        led[0, first[i]] = led[1, second[i]] = 1
+        if weights[i] > 0:
+            prices = straying(between, used, led[follower], rows[:0])
+            for server in range(len(row)):
+                prices[server] = row[server] + weights[i] * prices[server]
+        affordable = slack * min(ledger[0], ledger[1]) - paid[0]
+        choices[i] = guard(between, row, nearest(prices, used), affordable, used, led[leader])
+        paid[0], used[choices[i]] = paid[0] + row[choices[i]], 1
+    return choices
+
+
+class GuardedV1(Guarded):
+    """Serves with the server that minimises its distance plus trust × how far that strays from the follower.
+
+    The follower is the part that `trusts_predictions`. With no trust the move is the nearest server, and with
+    full trust the follower's own; the trust comes from `evidence.py`, which sees lasting errors as well as
+    fresh ones. The guard is that of `Guarded`, so cost ≤ (2·slack + 9)·min of the parts'. Without just one
+    follower, it is `Guarded`.
+    """
+
+    family = "guarded-v1"
+
+    def __init__(self, first: Part, second: Part, slack: float = SLACK) -> None:
+        super().__init__(first, second, slack)
+
+    def arguments(self) -> list[str]:
+        return [argument for argument in super().arguments() if not argument.startswith("tolerance=")]
+
+    def restart(self, taken: Mask) -> None:
+        super().restart(taken)
+        self._evidence, self._paid = Evidence(self.setting), np.zeros(1)
+
+    def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
+        if self._follower < 0:
+            return super().follow(feed, first, second)
+        weights = trust(self._evidence.weigh(feed.rows, feed.asked, feed.predictions))
+        state = self.ledger, self.led, self.used, self._paid
+        return _follow(
+            self.setting.server_distances,
+            feed.rows,
+            first,
+            second,
+            weights,
+            self._follower,
+            self.slack,
+            *state,
+        )
