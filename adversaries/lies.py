@@ -38,5 +38,6 @@ def other_lies(lies: Sequence[Lie], n: int, asked: Sequence[int], rng: np.random
         del changed[rng.integers(len(changed))]
     if add or not lies:
         first, last = sorted(rng.choice(asked, 2).tolist())
-        changed.append(Lie(*rng.integers(n, size=2).tolist(), first, first if rng.random() < 0.5 else last))
+        one, other = rng.integers(n, size=2).tolist()
+        changed.append(Lie(one, other, first, first if rng.random() < 0.5 else last))
     return changed

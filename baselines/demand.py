@@ -82,7 +82,9 @@ class Demand(NamedTuple):
     def sample(self, size: int) -> Floats:
         """Equally likely places, spread evenly over the probabilities."""
         totals = probabilities(self).cumsum()
-        return self.places[np.searchsorted(totals, (np.arange(size) + 0.5) * (totals[-1] / size))]
+        return self.places.take(
+            np.searchsorted(totals, (np.arange(size) + 0.5) * (totals[-1] / size)), axis=0
+        )
 
 
 @kernel

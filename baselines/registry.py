@@ -42,7 +42,7 @@ def _with_fallback(fallback: Callable[[], Policy]) -> Callable[..., Policy]:
 
 
 def _guarding(kind: type[Guarded]) -> Callable[..., Policy]:
-    def build(*parts: Any, **options: float) -> Policy:
+    def build(*parts: Any, **options: Any) -> Policy:
         return kind(*(parts or (Direct(), Greedy())), **options)
 
     return build
@@ -71,7 +71,6 @@ BASELINES = {
         _guarding(Guarded),
         "direct or greedy, by how accurate the predictions look",
         _OURS,
-        successor="guarded-v1",
     ),
     "guarded-v1": Baseline(
         _guarding(GuardedV1), "direct, as far as the predictions have earned it", _OURS, 2000

@@ -84,7 +84,9 @@ class Weights:
             ) from error
         marks = {name: value.item() for name, value in found.items() if value.ndim == 0}
         files.check_format(marks, cls.kind, VERSION, path)
-        shapes = {f"{name}.weight": (outputs, inputs) for name, (inputs, outputs) in cls.layers.items()}
+        shapes: dict[str, tuple[int, ...]] = {
+            f"{name}.weight": (outputs, inputs) for name, (inputs, outputs) in cls.layers.items()
+        }
         for name, shape in (
             shapes := shapes | {f"{name}.bias": size[1:] for name, size in cls.layers.items()}
         ).items():

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matchgym.benchmark.evaluation import evaluate
     from matchgym.benchmark.running.folder import load_results
     from matchgym.benchmark.stress.study import stress
+    from matchgym.benchmark.suite.study import suite
+    from matchgym.benchmark.suite.tasks import suite_task
     from matchgym.benchmark.summary import summarize
     from matchgym.benchmark.sweeps import sweep
     from matchgym.benchmark.training import train
@@ -45,6 +47,8 @@ __all__ = [
     "load_trips",
     "make_policy",
     "stress",
+    "suite",
+    "suite_task",
     "summarize",
     "sweep",
     "train",

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from matchgym.benchmark.policies import Policies, default_policies, resolve_policies
+from matchgym.benchmark.policies import Policies, default_policies, methods, resolve_policies
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.chunks import BATCH, Chunk, run_chunk
 from matchgym.benchmark.running.episodes import make_env
@@ -46,8 +47,9 @@ def _shares(whole: Chunk, policies: Mapping[str, Policy]) -> list[Chunk]:
 
 
 def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
-    position = {name: i for i, name in enumerate(policies)}
-    return runs.sort_values("policy", key=lambda names: names.map(position), kind="stable", ignore_index=True)
+    position = {name: i for i, name in enumerate(methods(policies))}
+    order = np.lexsort((runs.get("run", 0 * runs["seed"]), runs["policy"].map(position)))
+    return runs.take(order).reset_index(drop=True)
 
 
 def evaluate_saving(folder: Path, whole: Chunk, policies: Mapping[str, Policy], jobs: int) -> pd.DataFrame:
@@ -76,7 +78,8 @@ def evaluate(
     Args:
         env: an id, or a short name such as "Plane".
         policies: names, policies, `obs -> action` functions and Stable-Baselines3 models, as a list or
-            a dict by label. By default, every baseline that suits the setting.
+            a dict by label. By default, every baseline that suits the setting. A list or a pattern of files
+            in a policy's place holds the training runs of one method, and gives the rows a `run`.
         episodes: episode i is `reset(seed=seed + i)`.
         jobs: the number of processes, or −1 for one a core. Above 1, workers get copies of the policies.
         progress: show a bar on standard error.

@@ -11,7 +11,7 @@ With only one of those, the plays of it are the sample. Training runs are a seco
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -79,12 +79,6 @@ class Sample:
         runs = () if other is self else self.runs + other.runs
         return Sample(names, self.values[mine] - other.values[theirs], self.weights[mine], runs, self.alone)
 
-    def map(self, scale: float = 1.0, shift: float = 0.0) -> "Sample":
-        """The sample of scale · figure + shift."""
-        return replace(
-            self, values=self.values * scale + shift, runs=tuple(r * scale + shift for r in self.runs)
-        )
-
     @property
     def mean(self) -> float:
         """NaN without values, and infinite with an infinite one."""
@@ -130,9 +124,16 @@ class Sample:
         variances = [np.sum((shares * (self.values - mean)) ** 2 / (1 - shares))]
         variances += [runs.var(ddof=1) / len(runs) for runs in self.runs]
         freedom = [max(1 / np.sum(shares**2) - 1, 1), *(len(runs) - 1 for runs in self.runs)]
-        spread = math.sqrt(sum(variances))
-        half = spread and float(np.dot(variances, stdtrit(freedom, (1 + level) / 2))) / spread
-        return mean, mean - half, mean + half
+        return from_variances(mean, variances, freedom, level)
+
+
+def from_variances(
+    mean: float, variances: Any, freedom: Any, level: float = LEVEL
+) -> tuple[float, float, float]:
+    """A mean and its interval from independent parts of its variance, each with its degrees of freedom."""
+    spread = math.sqrt(sum(variances))
+    half = spread and float(np.dot(variances, stdtrit(freedom, (1 + level) / 2))) / spread
+    return mean, mean - half, mean + half
 
 
 def mean_interval(values: ArrayLike) -> tuple[float, float, float]:

@@ -1,8 +1,10 @@
 """Turning whatever a user names as a policy into one."""
 
+import glob
 import inspect
+import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,14 +16,14 @@ from matchgym.baselines.learned_v1 import LearnedV1, PriceWeights
 from matchgym.baselines.registry import BASELINES, make_policy
 from matchgym.benchmark.running.user_files import load_object as load_object
 from matchgym.core.errors import InputError, UnsupportedSetting
-from matchgym.core.policy import Policy, name_of, plain_policy
+from matchgym.core.policy import Policy, RunLabel, method_of, name_of, plain_policy
 from matchgym.core.setting import Setting
 from matchgym.core.text import encodable
 from matchgym.core.user_code import blamed, with_seeded_globals
 from matchgym.views.nearest_policy import NearestView
-from matchgym.workloads.tables.opening import named_errors
+from matchgym.workloads.tables.opening import named_errors, natural_key
 
-#: One policy, or several as a list or a dict by label.
+#: One policy, or several as a list or a dict by label. Within those, a list holds training runs of one method.
 Policies: TypeAlias = Iterable[Any] | Mapping[str, Any] | Any
 
 
@@ -82,24 +84,74 @@ def as_policy(given: Any) -> tuple[str, Policy]:
     return encodable(label or name_of(given)), given
 
 
-def resolve_policies(policies: Policies) -> dict[str, Policy]:
-    """Policies by label. Labels that would repeat are numbered."""
+def _files_matching(given: Any) -> list[str] | None:
+    """What a pattern of files stands for, each with whatever follows the file's name. None if it is no pattern."""
+    named = isinstance(given, str | Path) and re.fullmatch(r"(.*?\.(?:zip|npz|py))((?:[+:].*)?)", str(given))
+    if not named or not re.search(r"[*?[]", named[1]) or Path(named[1]).exists():
+        return None
+    return [path + named[2] for path in sorted(glob.glob(named[1], recursive=True), key=natural_key)]  # noqa: PTH207
+
+
+def runs_of(given: Any) -> list[Any] | None:
+    """The training runs in a list or a pattern of files; None for a single policy."""
+    if isinstance(given, list | tuple):
+        return [run for each in given for run in _some_runs(each)]
+    return _files_matching(given)
+
+
+def _some_runs(given: Any) -> list[Any]:
+    if (runs := runs_of(given)) == []:
+        raise InputError(f"{given} holds no training run; check the pattern, or the list")
+    return runs or [given]
+
+
+def labelled(policies: Policies) -> list[tuple[str | None, Any]]:
+    """Each method with its label, if it was given one: as a dict's key, or as in `label=runs/*/model.zip`."""
     if isinstance(policies, Mapping):
-        resolved = {encodable(label): as_policy(given)[1] for label, given in policies.items()}
-    else:
-        resolved = {}
-        for given in (
-            policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
-        ):
-            name, policy = as_policy(given)
-            label, copies = name, 1
-            while label in resolved:
-                copies += 1
-                label = f"{name} #{copies}"
-            resolved[label] = policy
+        return [
+            (label if isinstance(label, RunLabel) else encodable(label), given)
+            for label, given in policies.items()
+        ]
+    pairs: list[tuple[str | None, Any]] = []
+    for given in policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]:
+        named = isinstance(given, str) and re.fullmatch(r"([^=/\\(:+]+)=(.+)", given)
+        if not named or glob.glob(re.split(r"[/\\:+]", given)[0]):  # noqa: PTH207
+            pairs.append((None, given))
+        elif (labels := [label for label, _ in pairs]).count(named[1]):  # A label that repeats gathers runs.
+            pairs[labels.index(named[1])] = named[1], [pairs[labels.index(named[1])][1], named[2]]
+        else:
+            pairs.append((named[1], named[2]))
+    return pairs
+
+
+def unique(name: str, taken: Container[str]) -> str:
+    """The name, numbered if it is taken."""
+    return next(
+        label for i in itertools.count(1) if (label := name if i == 1 else f"{name} #{i}") not in taken
+    )
+
+
+def resolve_policies(policies: Policies) -> dict[str, Policy]:
+    """Policies by label, with a `RunLabel` for each training run. Labels that would repeat are numbered."""
+    resolved: dict[str, Policy] = {}
+    for label, given in labelled(policies):
+        names, runs = zip(*map(as_policy, _some_runs(given)), strict=True)
+        several = runs_of(given) is not None
+        if label is None:
+            label = unique(
+                encodable(given) if several and isinstance(given, str | Path) else names[0], methods(resolved)
+            )
+        resolved |= (
+            {RunLabel(label, run): policy for run, policy in enumerate(runs)} if several else {label: runs[0]}
+        )
     if not resolved:
         raise InputError("there is no policy to run; give at least one, such as 'greedy'")
     return resolved
+
+
+def methods(policies: Iterable[str]) -> list[str]:
+    """The labels that tables show: one for all the runs of a method."""
+    return list(dict.fromkeys(method_of(label)[0] for label in policies))
 
 
 def default_policies(setting: Setting) -> tuple[list[str], list[str]]:

@@ -48,6 +48,7 @@ def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, 
                 difference, (mine[name] - other[name]).interval(together if reference is None else LEVEL)
             )
         row["tied"] = not (mine[ranked_by] - best[ranked_by]).interval(together)[1] > 1e-12
+        row["runs"] = len(mine["ratio"].runs[0]) if mine["ratio"].runs else 1
         row |= {"note": mine["ratio"].doubt} | ({} if reference is None else {"reference": reference})
     return rows
 
@@ -68,7 +69,8 @@ def summarize(
         `infinite_ratios` (their count; one makes the
         mean infinite), the means of `queries`, `prediction_error`, `invalid_actions`, `cost`, `optimal_cost`
         and `seconds`, the mean paired `difference` of ratios, whether the policy is `tied` for first, and a
-        `note` if an interval is withheld. Where queries have a price, `priced_ratio` includes it and ranks,
+        `note` if an interval is withheld. The intervals of a method cover its training `runs` too, if it
+        has several. Where queries have a price, `priced_ratio` includes it and ranks,
         with its `priced_difference`. Each ratio and difference has a 95% interval, as `_low` and `_high`.
     """
     keys = [by] if isinstance(by, str) else list(runs.attrs.get("grid", []) if by is None else by)

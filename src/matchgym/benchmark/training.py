@@ -46,6 +46,15 @@ class Trained:
     tested_on: str = ""
 
 
+def summarize_runs(runs: Sequence[Trained]) -> pd.DataFrame:
+    """One summary of the closing benchmarks of several seeds, which count as the runs of one method."""
+    own = [
+        each.runs[(each.runs["policy"] == "trained") | (run == 0)].assign(run=run)
+        for run, each in enumerate(runs)
+    ]
+    return summarize(pd.concat(own, ignore_index=True), by="task")
+
+
 def _label(task: TrainingTask) -> str:
     plain = [f"{name} {value}" for name, value in task[1].items() if isinstance(value, str | float | int)]
     return ", ".join([short_name(env_id(task[0])), *plain])

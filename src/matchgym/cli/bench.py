@@ -20,7 +20,7 @@ def bench(
 ) -> None:
     """Rank policies on one environment, over paired episodes. With --out, the same command resumes."""
     from matchgym.benchmark.evaluation import all_episodes, evaluate, evaluate_saving, first_episodes
-    from matchgym.benchmark.policies import default_policies, resolve_policies
+    from matchgym.benchmark.policies import default_policies, methods, resolve_policies
     from matchgym.benchmark.running.episodes import make_env
     from matchgym.benchmark.running.folder import check_folder, owned
     from matchgym.benchmark.running.settings import describe
@@ -51,7 +51,7 @@ def bench(
                 note(f"Left out: {reason}.")
         policies = resolve_policies(policy)
         if reference is not None:
-            one_of("reference", reference, policies)
+            one_of("reference", reference, methods(policies))
         settings = {
             "env": env,
             "arguments": {"optimum": probe.task.terms.optimum} | arguments,

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import matchgym
-from matchgym.cli import bench, data, listing, paper, render, speed, stress, sweep, train
+from matchgym.cli import bench, data, listing, paper, render, speed, stress, suite, sweep, train
 from matchgym.cli.options import Command, Group
 from matchgym.cli.output import note
 from matchgym.core.errors import InputError, WorkerLost
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 for command in (
     bench.bench,
+    suite.suite,
+    suite.compare,
     stress.stress,
     paper.paper,
     sweep.sweep,

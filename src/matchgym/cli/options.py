@@ -1,10 +1,17 @@
 """The options that several commands share."""
 
+import functools
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 from typer.core import TyperCommand, TyperGroup
+
+from matchgym.core.errors import InputError
 
 
 class Command(TyperCommand):
@@ -26,6 +33,22 @@ def _without_flag_types(parameters: list[Any]) -> list[Any]:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
     return parameters
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return None if text.lower() == "none" else text
+
+
+def values_of(option: str, text: str) -> Sequence[Any]:
+    """The values in `1..20` or `0,0.1,0.2`."""
+    if span := re.fullmatch(r"(\d+)\.\.(\d+)", text):
+        return range(int(span[1]), int(span[2]) + 1)
+    if re.fullmatch(r"\d+-\d+|[\d.]*\.\.[\d.]*", text):
+        raise InputError(f"cannot read {option}; write whole numbers as 1..20, and others as 0,0.1,0.2")
+    return [_value(value.strip()) for value in text.split(",")]
 
 
 _ENV, _QUERIES, _VIEW = "Environment", "Queries", "View"
@@ -132,7 +155,8 @@ Policy = Annotated[
         metavar="POLICY",
         help="A name from `matchgym list`, module:object, file.py:object, or a saved model (.npz, or .zip, "
         "which runs code when it is loaded). Add what a model saw as model.zip+flatten+stats.pkl+stack=4, and +sample "
-        "to have it sample. Repeatable.",
+        "to have it sample. LABEL=POLICY names it, and a pattern such as 'runs/*/model.zip' holds training runs of one "
+        "method. Repeatable.",
     ),
 ]
 Episodes = Annotated[int | None, Option("--episodes", help="Episodes for each policy; 100 by default.")]
@@ -146,3 +170,24 @@ Reference = Annotated[
     Option("--reference", metavar="LABEL", help="Show differences to this policy, and not to the best one."),
 ]
 Json = Annotated[bool, Option("--json", help="Print the rows as one JSON list, and nothing else.")]
+
+
+def expands(group: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """A decorator that shows Typer the fields of this dataclass in place of a command's first parameter."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own, shared = (
+            list(inspect.signature(command).parameters.values())[1:],
+            inspect.signature(group).parameters,
+        )
+
+        @functools.wraps(command)
+        def expanded(**given: Any) -> None:
+            command(group(**{name: given.pop(name) for name in shared if name in given}), **given)
+
+        parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in (*own, *shared.values())]
+        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return expanded
+
+    return decorate

@@ -94,8 +94,11 @@ def _fitting(cells: "pd.DataFrame", widths: dict[str, int], room: int) -> list[l
     return groups
 
 
-def print_table(title: str, cells: "pd.DataFrame") -> None:
-    """Print text cells. Figures are never cut or wrapped: on a narrow terminal the table comes in parts."""
+def print_table(title: str, cells: "pd.DataFrame", piped: int = 200) -> None:
+    """Print text cells. Figures are never cut or wrapped: on a narrow terminal the table comes in parts.
+
+    `piped` is the width where there is no terminal.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -105,7 +108,7 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
 
     console = Console(highlight=False)
     title, cells = printable(title), cells.map(printable).rename(columns=printable)
-    room = console.width if console.is_terminal else 200
+    room = console.width if console.is_terminal else piped
     least = {str(name): _least_width(str(name), cells[name]) for name in cells}
     console.width = room
     console.print(Text(title, "bold"), soft_wrap=not console.is_terminal)
@@ -124,10 +127,16 @@ def print_table(title: str, cells: "pd.DataFrame") -> None:
         console.print(*[""] * bool(number), table)
 
 
-def print_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[str], piped: int = 10_000) -> None:
     """Print sentences under a table, wrapped at spaces on a terminal."""
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
-    print("", *(textwrap.fill(printable(text), width, subsequent_indent="  ") for text in notes), sep="\n")
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else piped
+    print(
+        *(
+            textwrap.fill(printable(text), width, subsequent_indent="  ", break_on_hyphens=False)
+            for text in notes
+        ),
+        sep="\n",
+    )
 
 
 def print_rows(title: str, rows: "pd.DataFrame", cells: "pd.DataFrame", as_json: bool) -> None:

@@ -1,9 +1,7 @@
 """The options that choose an environment, declared once for every command that takes them."""
 
-import functools
-import inspect
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -114,14 +112,4 @@ def _default_rule(instances: Any) -> dict[str, int]:
 
 def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of `Scenario` in place of the command's first parameter."""
-    own = list(inspect.signature(command).parameters.values())[1:]
-    shared = inspect.signature(Scenario).parameters.values()
-
-    @functools.wraps(command)
-    def expanded(**given: Any) -> None:
-        command(Scenario(**{field.name: given.pop(field.name) for field in fields(Scenario)}), **given)
-
-    parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*own, *shared)]
-    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return expanded
+    return options.expands(Scenario)(command)

@@ -83,6 +83,7 @@ def stress(
         )
     print_rows(f"{TITLE}, from seed {seed}", summary, brief_cells(summary), as_json)
     if not as_json:
+        print()
         print_notes(settings_notes(summary) + stress_notes(summary))
     if out is not None:
         note(f"Wrote {out / 'report.html'}, with the plot, the tables and the worst instances beside it.")

@@ -1,6 +1,5 @@
 """`matchgym sweep`."""
 
-import re
 from typing import Annotated, Any
 
 import typer
@@ -22,15 +21,6 @@ Grid = Annotated[
 Draws = Annotated[int, typer.Option("--draws", help="Plays of each episode, with fresh noise each time.")]
 
 
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return None if text.lower() == "none" else text
-
-
 def _parse_grid(entries: list[str]) -> dict[str, Any]:
     grid: dict[str, Any] = {}
     for entry in entries:
@@ -40,14 +30,7 @@ def _parse_grid(entries: list[str]) -> dict[str, Any]:
             raise InputError(
                 f"cannot read --grid {entry}; give each name once, as in --grid separation=1,2,5"
             )
-        if re.fullmatch(r"\d+-\d+|[\d.]*\.\.[\d.]*", values) and not re.fullmatch(r"\d+\.\.\d+", values):
-            raise InputError(
-                f"cannot read --grid {entry}; write whole numbers as 1..20, and others as 0,0.1,0.2"
-            )
-        if span := re.fullmatch(r"(\d+)\.\.(\d+)", values):
-            grid[name] = range(int(span[1]), int(span[2]) + 1)
-        else:
-            grid[name] = [_value(value.strip()) for value in values.split(",")]
+        grid[name] = options.values_of(f"--grid {entry}", values)
     return grid
 
 
@@ -67,7 +50,7 @@ def sweep(
 ) -> None:
     """Benchmark policies over a grid of settings. With --out, the same command resumes."""
     from matchgym.benchmark import sweeps
-    from matchgym.benchmark.policies import resolve_policies
+    from matchgym.benchmark.policies import methods, resolve_policies
     from matchgym.benchmark.summary import summarize
 
     axes = _parse_grid(grid)
@@ -76,7 +59,7 @@ def sweep(
         episodes = (len(arguments.get("instances", ())) or 100) if episodes is None else episodes
         policies = resolve_policies(policy or ["greedy", "permutation", "parsimonious"])
         if reference is not None:
-            one_of("reference", reference, policies)
+            one_of("reference", reference, methods(policies))
         runs = sweeps.sweep(
             env,
             policies,

@@ -1,10 +1,13 @@
 """The options that every command which reads trips shares."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from matchgym.cli.options import expands
 
 if TYPE_CHECKING:
     from matchgym.workloads import trips
@@ -70,3 +73,25 @@ def read_trips(
     source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
     typer.echo(f"{source}: {loaded.report}", err=True)
     return loaded
+
+
+@dataclass
+class TripFiles:
+    """Files of trips and how to read them, as typed."""
+
+    trips: Trips = None
+    date: Date = None
+    columns: Columns = None
+    date_order: DateOrder = None
+    encoding: Encoding = None
+
+    def read(self) -> Any:
+        """The trips, or None if no file was named."""
+        return (
+            read_trips(self.trips, self.date, self.columns, self.date_order, self.encoding)
+            if self.trips
+            else None
+        )
+
+
+takes_trips = expands(TripFiles)

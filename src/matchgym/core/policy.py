@@ -144,3 +144,23 @@ def globals_seed(seed: int, draw: int = 0) -> int:
 def policy_rng(seed: int, draw: int = 0) -> np.random.Generator:
     """A policy's random stream for the episode with this seed, apart from the instance's and the oracle's."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_POLICY_STREAM, draw)))
+
+
+class RunLabel(str):
+    """The label of one training run of a `method`. In tables of episodes it becomes two columns."""
+
+    method: str
+    run: int
+
+    def __new__(cls, method: str, run: int) -> "RunLabel":
+        label = super().__new__(cls, f"{method} [run {run}]")
+        label.method, label.run = method, run
+        return label
+
+    def __getnewargs__(self) -> tuple[str, int]:  # type: ignore[override]
+        return self.method, self.run
+
+
+def method_of(label: str) -> tuple[str, int]:
+    """The method that a label belongs to, and the number of its run."""
+    return (label.method, label.run) if isinstance(label, RunLabel) else (label, 0)

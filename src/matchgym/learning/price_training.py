@@ -75,7 +75,7 @@ class PriceNetwork(nn.Module):
             (layers["hidden"](first) + layers["others"](means).index_select(0, choice)).relu()
         )
         guesses = guesses[choice, place]
-        prices = guesses[:, 0] + blend[:, 0] + (blend[:, 1:] * guesses).sum(dim=1)
+        prices: Tensor = guesses[:, 0] + blend[:, 0] + (blend[:, 1:] * guesses).sum(dim=1)
         return prices.new_full(present.shape, 1e4).index_put((choice, place), prices)
 
     def export(self, command: str = "", seed: int = 0) -> PriceWeights:

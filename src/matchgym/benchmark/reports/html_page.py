@@ -20,6 +20,8 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 th, td { padding: .3rem .8rem; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd }
 th { border-bottom: 2px solid #555 }
 .figure { text-align: right; white-space: nowrap }
+.wide { overflow-x: auto } p { max-width: 50rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem; overflow-wrap: anywhere }
 figure { margin: 1rem 0 } img { max-width: 100% } figcaption { color: #555 }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 13px }
 """
@@ -48,7 +50,7 @@ class Report:
     def table(self, cells: pd.DataFrame) -> None:
         """Add a table of text cells."""
         classes = [' class="figure"' if is_numeric(cells[name]) else "" for name in cells]
-        self._parts.append("<table>")
+        self._parts.append('<div class="wide"><table>')
         for tag, row in [
             ("th", tuple(cells.columns)),
             *(("td", row) for row in cells.itertuples(index=False)),
@@ -57,11 +59,14 @@ class Report:
                 f"<{tag}{kind}>{escape(str(cell))}</{tag}>" for kind, cell in zip(classes, row, strict=True)
             )
             self._parts.append(f"<tr>{''.join(line)}</tr>")
-        self._parts.append("</table>")
+        self._parts.append("</table></div>")
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        """Add a picture."""
-        data, text = base64.b64encode(to_png(figure)).decode(), escape(caption)
+    def figure(self, figure: Figure | bytes, caption: str) -> None:
+        """Add a chart, or a PNG."""
+        data, text = (
+            base64.b64encode(figure if isinstance(figure, bytes) else to_png(figure)).decode(),
+            escape(caption),
+        )
         image = f'<img alt="{text}" src="data:image/png;base64,{data}">'
         self._parts.append(f"<figure>{image}<figcaption>{text}</figcaption></figure>")
 
@@ -69,7 +74,8 @@ class Report:
         """Write `report.html`, closing with the folder's settings and versions."""
         settings = html.escape(json.dumps(read_settings(folder), indent=2, ensure_ascii=False))
         closing = f"<details><summary>Settings and versions</summary><pre>{settings}</pre></details>"
-        head = f'<meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
+        meta = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        head = f"{meta}<title>{self._title}</title><style>{_STYLE}</style>"
         body = "\n".join([*self._parts, closing])
         page = f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
         write_text(folder / "report.html", page, overwrite=True)

@@ -3,10 +3,12 @@
 import json
 import math
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
 
+from matchgym.baselines.registry import BASELINES
 from matchgym.core.files import PathLike, write_text
 from matchgym.core.text import printable
 
@@ -16,9 +18,12 @@ _LATEX |= {sign: f"${sign}$" for sign in "<>|"} | {"−": "$-$", "–": "--"}
 _LATEX |= {
     sign: f"$\\{name}$"
     for sign, name in zip(
-        "±∞≤≥·×ηγρ", ["pm", "infty", "le", "ge", "cdot", "times", "eta", "gamma", "rho"], strict=True
+        "±∞≤≥·×ηγρσ",
+        ["pm", "infty", "le", "ge", "cdot", "times", "eta", "gamma", "rho", "sigma"],
+        strict=True,
     )
 }
+_ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
 
 
 def number(value: float, decimals: int = 3) -> str:
@@ -30,9 +35,13 @@ def number(value: float, decimals: int = 3) -> str:
     return f"{value:.{decimals}f}" if value == 0 or 10.0**-decimals <= abs(value) < 1e6 else f"{value:.2e}"
 
 
-def with_interval(mean: float, high: float) -> str:
+def with_interval(mean: float, high: float, decimals: int = 3) -> str:
     """A mean and the half-width of its interval, as in "1.224 ± 0.012"."""
-    shown = [number(round(value, 3)) for value in (mean, high - mean) if math.isfinite(value)]
+    shown = [
+        number(round(value, decimals) + 0.0, decimals)
+        for value in (mean, high - mean)
+        if math.isfinite(value)
+    ]
     return " ± ".join(shown) if math.isfinite(mean) else number(mean)
 
 
@@ -64,9 +73,24 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
     return cells
 
 
+def one_run_notes(summary: pd.DataFrame) -> list[str]:
+    """Which intervals cover training seeds, and which of the user's own do not."""
+    runs = summary.groupby("policy", sort=False)["runs"].min() if "runs" in summary else pd.Series()
+    built_in = {*BASELINES, "combine", "net-cost"}
+    own = [str(name) for name in runs.index[runs == 1] if re.split(r"[( ]", str(name))[0] not in built_in]
+    notes = [
+        f"The intervals of {name} cover its {count} training runs too."
+        for name, count in runs[runs > 1].items()
+    ]
+    return notes + [
+        f"With one run of {', '.join(own)}, intervals cover episodes only, not training seeds."
+    ] * bool(own)
+
+
 def summary_notes(summary: pd.DataFrame) -> list[str]:
     """What a reader of `summary_cells` has to know."""
     notes = ["* marks the best and all that are tied with it, at 95% for all pairs together."]
+    notes += one_run_notes(summary)
     if "priced_ratio" in summary:
         notes.append("Ranks and differences go by the ratio with price: (cost + price of the queries) / OPT.")
     if summary["invalid_actions"].any():
@@ -105,14 +129,23 @@ def write_csv(path: PathLike, table: pd.DataFrame, *, overwrite: bool = False) -
     write_text(path, safe.to_csv(index=False, lineterminator="\n"), overwrite=overwrite)
 
 
+def latex_text(text: object) -> str:
+    """Any text such that pdfLaTeX sets it. A letter that it has no glyph for is given by its number."""
+    signs = printable(" ".join(str(text).split()))
+    settable = (
+        sign.isascii() or (unicodedata.normalize("NFD", sign)[1:] in _ACCENTS and sign < "ƀ")
+        for sign in signs
+    )
+    return "".join(
+        _LATEX.get(s, s if ok else f"(U+{ord(s):04X})") for s, ok in zip(signs, settable, strict=True)
+    )
+
+
 def to_latex(cells: pd.DataFrame) -> str:
     """Text cells as a LaTeX `tabular`, which needs the booktabs package."""
 
     def line(row: Any) -> str:
-        escaped = (
-            "".join(_LATEX.get(sign, sign) for sign in printable(" ".join(str(cell).split()))) for cell in row
-        )
-        return " & ".join(escaped) + r" \\"
+        return " & ".join(map(latex_text, row)) + r" \\"
 
     alignment = "".join("r" if is_numeric(cells[name]) else "l" for name in cells)
     head = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
@@ -122,4 +155,4 @@ def to_latex(cells: pd.DataFrame) -> str:
 
 def is_numeric(column: "pd.Series[str]") -> bool:
     """Whether a column of text cells holds figures, and so is aligned to the right."""
-    return all(re.fullmatch(r"[-\d.,e+±∞–? ]*|none", str(cell)) for cell in column)
+    return all(re.fullmatch(r"[-\d.,e+±∞–?() ]*|none|cannot run", str(cell)) for cell in column)

@@ -15,7 +15,7 @@ from matchgym.benchmark.running.arena import Arena
 from matchgym.benchmark.running.episodes import Outcome, WholeEpisodes, play, play_together, playing
 from matchgym.benchmark.running.settings import label
 from matchgym.core.optimum import competitive_ratio
-from matchgym.core.policy import Policy, is_batched
+from matchgym.core.policy import Policy, RunLabel, is_batched, method_of
 from matchgym.core.rules import QueryRule
 from matchgym.envs.board import Figures
 from matchgym.envs.catalogue import env_id
@@ -175,6 +175,8 @@ def _table(
     chunk: Chunk, rows: list[tuple[Any, ...]], facts: list[dict[str, int]], prices: Mapping[int, float]
 ) -> pd.DataFrame:
     table = pd.DataFrame.from_records(rows, columns=[*COLUMNS, "variant", "draw"])
+    if any(isinstance(row[0], RunLabel) for row in rows):
+        table["policy"], table["run"] = map(list, zip(*(method_of(row[0]) for row in rows), strict=True))
     numbers = table.pop("variant")
     if chunk.draws == 1:
         del table["draw"]

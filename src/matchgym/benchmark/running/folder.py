@@ -29,7 +29,19 @@ _NEXT, _READY = f"{files.PARTIAL}next", f"{files.PARTIAL}ready"
 # What a run may write, and so what must not be left over from the one that it replaces.
 _OUTPUTS = (
     *(EPISODES, "episodes.csv", "summary.csv", "summary.tex", "report.html", "ratios.png"),
-    *("curves.csv", "bounds.png", "errors.csv", "errors.png", "worst/[0-9]*--*.json"),
+    *(
+        "curves.csv",
+        "bounds.png",
+        "tasks.csv",
+        "tasks.tex",
+        "method.tex",
+        "method.txt",
+        "paper.tex",
+        "skipped.json",
+        "errors.csv",
+        "errors.png",
+        "worst/[0-9]*--*.json",
+    ),
 )
 
 

@@ -20,7 +20,7 @@ from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.user_files import pickled
 from matchgym.benchmark.running.workers import run_jobs
 from matchgym.core.errors import InputError
-from matchgym.core.policy import Policy, is_batched
+from matchgym.core.policy import Policy, is_batched, method_of
 
 T = TypeVar("T")
 
@@ -65,7 +65,8 @@ def check_chunk(folder: Path, path: Path, chunk: Chunk, policies: Mapping[str, P
     if doubted:
         saved = parquet.query(path, f"FROM results LIMIT {first.size() * len(policies)}")
     for label, policy in copy_of(doubted).items():
-        own = saved[saved["policy"] == label]
+        method, run = method_of(label)
+        own = saved[(saved["policy"] == method) & (saved.get("run", 0) == run)]
         check_replay(folder, label, own, partial(run_chunk, first, {label: policy}))
 
 

@@ -107,7 +107,7 @@ def bounds_figure(curves: pd.DataFrame) -> Figure | None:
 
 def errors_figure(errors: pd.DataFrame) -> Figure | None:
     """The worst ratios that LieSearch found against η / OPT, under each policy's own bound."""
-    found = errors[np.isfinite(errors[["ratio", "error_ratio"]].astype(float)).all(axis=1)]
+    found: pd.DataFrame = errors[np.isfinite(errors[["ratio", "error_ratio"]].to_numpy(float)).all(axis=1)]
     if found.empty:
         return None
     figure, ((axes,),) = charts.panels(1, 1, 7.0, 3.8)

@@ -1,6 +1,6 @@
 """Policies against every adversary, beside the proven bounds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
@@ -17,10 +17,9 @@ from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.resuming import check_replay, copy_of, say_resuming
 from matchgym.benchmark.running.settings import describe
 from matchgym.benchmark.running.workers import check_workers, run_jobs
-from matchgym.benchmark.stress.plan import KEYS, SEARCHES, Plan, Trial
+from matchgym.benchmark.stress.plan import KEYS, SEARCHES, Plan
 from matchgym.benchmark.stress.trial import Result, run_trial
 from matchgym.core.files import PathLike
-from matchgym.core.policy import Policy
 
 DEFAULT_POLICIES = ("greedy", "permutation", "parsimonious")
 _MEASURED = [
@@ -38,38 +37,39 @@ _COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken")
 
 
 def run_trials(
-    work: Sequence[tuple[Trial, str]],
-    policies: Mapping[str, Policy],
+    calls: Sequence[tuple[Any, Any, str]],
     jobs: int,
     progress: bool,
     folder: Path | None = None,
     cluster: str | None = None,
+    run: Callable[[Any, Any, str], Result] = run_trial,
 ) -> list[Result]:
-    """The result of each trial for its policy. In a folder, each is saved, and saved ones are not played again."""
-    calls = {number: (trial, policies[label], label) for number, (trial, label) in enumerate(work)}
+    """The result of each trial, policy and label. In a folder, each is saved, and saved ones are not played again."""
+
+    def episodes_of(*call: Any) -> pd.DataFrame:
+        return pd.DataFrame(run(*call).episodes)
+
     paths = (
-        {} if folder is None else {number: folder / PARTS / f"trial-{number:07d}.json" for number in calls}
+        []
+        if folder is None
+        else [folder / PARTS / f"trial-{number:07d}.json" for number in range(len(calls))]
     )
-    results = {number: Result.load(path) for number, path in paths.items() if path.exists()}
-    latest = {work[number][1]: number for number, result in results.items() if result.episodes}
+    results = {number: Result.load(path) for number, path in enumerate(paths) if path.exists()}
+    latest = {calls[number][2]: number for number, result in results.items() if result.episodes}
     for label, number in latest.items():
-        if folder is not None and not is_compiled(policies[label]):
-            replay = partial(_episodes_of, *copy_of(calls[number]))
+        if folder is not None and not is_compiled(calls[number][1]):
+            replay = partial(episodes_of, *copy_of(calls[number]))
             check_replay(folder, label, pd.DataFrame(results[number].episodes), replay)
-    say_resuming(len(results), len(work), progress)
-    with progress_bar("trials", len(work), progress) as advance:
+    say_resuming(len(results), len(calls), progress)
+    with progress_bar("trials", len(calls), progress) as advance:
         advance(len(results))
-        todo = {number: call for number, call in calls.items() if number not in results}
-        for number, result in run_jobs(run_trial, todo, jobs, cluster, copies=False):
+        todo = {number: call for number, call in enumerate(calls) if number not in results}
+        for number, result in run_jobs(run, todo, jobs, cluster, copies=False):
             results[number] = result
             if paths:
                 result.save(paths[number])
             advance(1)
-    return [results[number] for number in calls]
-
-
-def _episodes_of(trial: Trial, policy: Policy, label: str) -> pd.DataFrame:
-    return pd.DataFrame(run_trial(trial, policy, label).episodes)
+    return [results[number] for number in range(len(calls))]
 
 
 def _frame(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
@@ -133,12 +133,11 @@ def stress(
     curves = [(trial, label) for trial in plan.curves() for label in resolved] if folder else []
     errors = [(trial, label) for trial in plan.errors() for label in resolved] if folder else []
     work = list(dict.fromkeys(table + curves + errors))
+    calls = [(trial, resolved[label], label) for trial, label in work]
     with owned(folder, "stress", settings, command, overwrite) if folder else nullcontext() as place:
         rows, runs, worst = {}, [], {}
-        for (trial, label), result in zip(
-            work, run_trials(work, resolved, jobs, progress, place), strict=True
-        ):
-            names = {"policy": label, **trial.columns()}
+        for (trial, label), result in zip(work, run_trials(calls, jobs, progress, place), strict=True):
+            names = {"policy": str(label), **trial.columns()}
             rows[trial, label], worst[trial, label] = names | result.row, result.worst
             if trial.adversary not in SEARCHES or (trial, label) in table:
                 runs += [names | episode for episode in result.episodes]

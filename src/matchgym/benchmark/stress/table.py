@@ -68,7 +68,7 @@ def settings_notes(summary: pd.DataFrame) -> list[str]:
             _rule(rows[0]),
             *[f"{rows[0].lies} false answer(s)"] * bool(rows[0].lies),
         ]
-        parts += [f"false answers up to η = {ERROR_CAP:g}·OPT"] * (name == "LieSearch")
+        parts += [f"false answers up to η = {ERROR_CAP:g}·OPT"] * (rows[0].adversary == "LieSearch")
         parts += dict.fromkeys(_theorem(row) for row in rows if pd.notna(row.theorem))
         notes.append(f"{name}: {', '.join(parts)}.")
     return notes
