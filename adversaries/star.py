@@ -7,19 +7,23 @@ a *partner* that is never requested.
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from matchgym.adversaries.adversary import Adversary
-from matchgym.core.arrays import Floats, Mask
+from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.errors import MAX_N, InputError, whole_number
 from matchgym.core.instance import Instance
+from matchgym.core.jit import kernel
 from matchgym.core.metrics import Geometry
 from matchgym.core.optimum import Optimum
 from matchgym.core.streams import below, draw_key, open_stream
+from matchgym.envs.rows import Rows
 from matchgym.envs.source import Episode, Extent, Terms
 
+_FIRST = np.zeros(1, np.int64)
 _MATRICES: WeakValueDictionary[int, Floats] = WeakValueDictionary()
 
 
@@ -37,6 +41,27 @@ def star_matrix(n: int) -> Floats:
         matrix[n, :n] = matrix[:n, n] = 1.0
         matrix.flags.writeable = False
     return matrix
+
+
+@kernel
+def _show(rows: Ints, vertices: Ints, distances: Floats) -> None:
+    """Write each vertex's distances to the leaves in its row; zeros for −1, which follows the last request."""
+    n = distances.shape[1]
+    for i in range(len(rows)):
+        row, vertex = distances[rows[i]], vertices[i]
+        for leaf in range(n):
+            row[leaf] = 1.0 if vertex == n else 0.0 if vertex in (leaf, -1) else 2.0
+
+
+class StarRows(Rows):
+    """A batch of stars. Each still chooses its request in Python, but all are shown at once."""
+
+    def move_on(self, rows: Ints, rulings: Ints) -> None:
+        episodes: Any = self.board.episodes
+        vertices = [
+            episodes[i].after(server) for i, server in zip(rows.tolist(), rulings[rows].tolist(), strict=True)
+        ]
+        _show(rows, np.array(vertices, np.int64), self.board.distances)
 
 
 class Leaves(Geometry):
@@ -103,12 +128,9 @@ class StarEpisode(Episode):
         return Leaves(self.star.n)
 
     def row(self, round_: int) -> Floats:
-        vertex = self.requests[round_ - 1]
-        if vertex == self.centre:
-            return np.ones(self.star.n)
-        row = np.full(self.star.n, 2.0)
-        row[vertex] = 0.0
-        return row
+        row = np.empty((1, self.star.n))
+        _show(_FIRST, np.array(self.requests[round_ - 1 : round_]), row)
+        return row[0]
 
     def predict(self, round_: int) -> Mask:
         answer = (~self.open).view(np.int8)
@@ -126,9 +148,15 @@ class StarEpisode(Episode):
         answer[shown] = 1
         return answer
 
+    def after(self, server: int) -> int:
+        """Hear the policy's choice, and return the next request, or −1 after the last."""
+        if (made := len(self.requests)) == self.centre:
+            return -1
+        self._request(vertex := self.star.request(self, made + 1, server))
+        return vertex
+
     def served(self, round_: int, server: int) -> None:
-        if round_ < self.star.n:
-            self._request(self.star.request(self, round_ + 1, server))
+        self.after(server)
 
     def optimum(self) -> Optimum:
         if self._optimum is None:
@@ -138,8 +166,7 @@ class StarEpisode(Episode):
             requests = np.array(self.requests, np.int64)
             matching = requests.copy()
             matching[requests == self.centre] = [*self.named, *np.flatnonzero(self.open)]
-            instance = Instance("matrix", np.arange(n), requests, star_matrix(n))
-            self._optimum = Optimum(instance.recorded(matching))
+            self._optimum = Optimum(Instance("matrix", np.arange(n), requests, star_matrix(n), matching))
             self._optimum.release()
         return self._optimum
 
@@ -149,6 +176,7 @@ class Star(Adversary):
 
     #: How many answers may show a decoy.
     lies = 0
+    rows = StarRows
 
     def __init__(self, n: int = 100) -> None:
         self.n = whole_number("n", n, 1, MAX_N)

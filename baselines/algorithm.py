@@ -76,13 +76,28 @@ class Algorithm(ABC):
         """Serve one request, given its distance to every server."""
         return int(self.serve_all(Feed.single(row, prediction))[0])
 
+    def serve_stretches(self, feed: Feed, taken: Mask | None) -> Ints:
+        """Serve the rounds between predictions, and give −1 for the others.
+
+        It begins again on the servers outside each prediction, and at first outside `taken` if that is given.
+        """
+        rounds, start = len(feed.rows), 0
+        choices = np.full(rounds, -1)
+        for stop in [*feed.asked.nonzero()[0].tolist(), rounds]:
+            if start < stop:
+                if taken is not None:
+                    self.restart(taken)
+                choices[start:stop] = self.serve_all(Feed.blind(feed.rows[start:stop]))
+            taken, start = feed.predictions[stop] if stop < rounds else None, stop + 1
+        return choices
+
     def run(self, feed: Feed) -> Ints:
         """`serve_all`, unless the feed is a whole episode on which the same run was made before."""
         shared = feed.shared
         if shared is None or self.randomised:
             return self.serve_all(feed)
         asked = feed.asked.tobytes()
-        runs, key = shared.informed if 1 in asked else shared.blind, (repr(self), asked)
+        runs, key = shared.informed if 1 in asked else shared.blind, (shared.name(self), asked)
         if key in runs:
             shared.seconds_saved += runs[key][1]
         else:

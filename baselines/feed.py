@@ -17,12 +17,20 @@ class SharedRuns:
     Attributes:
         blind: runs that saw no prediction, which hold under any rule and any oracle.
         informed: the others, which hold until the oracle changes.
+        names: each algorithm's `repr` by its `id`, which is quicker to look up than to make.
         seconds_saved: the time that the reused runs first took, so that timings stay comparable.
     """
 
     blind: dict[object, tuple[Ints, float]] = field(default_factory=dict)
     informed: dict[object, tuple[Ints, float]] = field(default_factory=dict)
     seconds_saved: float = 0.0
+    names: dict[int, tuple[str, object]] = field(default_factory=dict)
+
+    def name(self, algorithm: object) -> str:
+        """What is equal for algorithms that behave alike."""
+        if id(algorithm) not in self.names:
+            self.names[id(algorithm)] = repr(algorithm), algorithm  # Kept, so that its id stays its own.
+        return self.names[id(algorithm)][0]
 
 
 class Feed(NamedTuple):

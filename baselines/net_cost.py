@@ -4,10 +4,10 @@ import numpy as np
 
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.baselines.feed import Feed
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.assignment import Matching, augment, empty_matching
 from matchgym.core.errors import InputError, non_negative
-from matchgym.core.jit import kernel
+from matchgym.core.jit import kernel, variable
 from matchgym.core.setting import Setting
 
 
@@ -23,6 +23,22 @@ def _serve(seen: Floats, first: int, last: int, gamma: float, used: Mask, *array
     for request in range(first, last):
         choices[request - first] = augment(seen, rows, request, gamma, np.bool_(True), offline)  # type: ignore[arg-type]
         used[choices[request - first]] = 1
+    return choices
+
+
+@kernel
+def _serve_stretches(
+    rows: Floats, asked: Bools, predictions: Mask, gamma: float, *arrays: Floats | Ints
+) -> Ints:
+    choices, start, used = np.full(len(rows), -1), 0, np.zeros(rows.shape[1], np.int8)
+    for stop in range(len(rows) + 1):
+        if stop == len(rows) or asked[stop]:
+            if start < stop:
+                served = _serve(rows[start:stop], variable(0), stop - start, gamma, used, *arrays)
+                for i in range(len(served)):
+                    choices[start + i] = served[i]
+            if stop < len(rows):
+                start, used = stop + 1, predictions[stop].copy()
     return choices
 
 
@@ -63,6 +79,12 @@ class NetCost(Algorithm):
         self._count += len(feed.rows)
         self._seen[first : self._count] = feed.rows
         return _serve(self._seen, first, self._count, self.gamma, self.used, *self.offline)
+
+    def serve_stretches(self, feed: Feed, taken: Mask | None) -> Ints:
+        if feed.shared is None:
+            return super().serve_stretches(feed, taken)
+        assert self.offline is not None  # A whole episode, without a call for each stretch.
+        return _serve_stretches(feed.rows, feed.asked, feed.predictions, self.gamma, *self.offline)
 
     def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         return Guarantee((2 * setting.rounds - 1) * optimal_cost, "(2n − 1)·OPT") if self.gamma == 1 else None

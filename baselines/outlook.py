@@ -100,9 +100,8 @@ class Outlook:
         self._between, self._rounds, bank = (
             setting.server_distances,
             setting.rounds,
-            FeatureBank(1, setting.n),
+            FeatureBank.of([setting]),
         )
-        bank.start(0, setting)
         self._kept, self.unit = bank.kept, bank.units.item()
         self.demand, self.evidence = Demand.of(setting, self.unit), Evidence(setting)
         self.now = self.predicted_at = 0

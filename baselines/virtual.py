@@ -61,18 +61,8 @@ class VirtualPredictions(Algorithm):
         self._restart_from: Mask | None = taken.copy()
 
     def serve_all(self, feed: Feed) -> Ints:
-        rounds = len(feed.rows)
-        added = np.full(rounds, -1)
-        start = 0
-        for stop in [*feed.asked.nonzero()[0].tolist(), rounds]:
-            if start < stop:
-                if self._restart_from is not None:
-                    self.subroutine.restart(self._restart_from)
-                    self._restart_from = None
-                added[start:stop] = self.subroutine.serve_all(Feed.blind(feed.rows[start:stop]))
-            if stop < rounds:
-                self._restart_from = feed.predictions[stop]
-            start = stop + 1
+        added = self.subroutine.serve_stretches(feed, self._restart_from)
+        self._restart_from = feed.predictions[-1] if feed.asked[-1] else None
         return self.follow(feed, added)
 
     @abstractmethod

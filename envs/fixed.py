@@ -10,16 +10,39 @@ import numpy as np
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
+from matchgym.core.jit import kernel
 from matchgym.core.metrics import METRICS, Geometry, distance_row
 from matchgym.core.optimum import Optimum
 from matchgym.core.oracles import Requests, lasting_forecast, perturb
 from matchgym.core.policy import globals_seed, is_ours
+from matchgym.core.sets import set_distance
 from matchgym.core.streams import draw_key, open_stream
 from matchgym.core.user_code import with_seeded_globals
 from matchgym.core.validation import as_points, as_server_set
 from matchgym.envs.source import Episode, Source, Terms
 
 _ORDER = 1
+
+
+@kernel
+def _perturb_all(
+    rows: Ints,
+    between: Floats,
+    round_used: Ints,
+    radius: float,
+    key: int,
+    draw: int,
+    predictions: Mask,
+    errors: Floats,
+) -> None:
+    truth = np.empty(len(between), np.int8)
+    for i in rows:
+        for server in range(len(truth)):
+            truth[server] = round_used[server] <= i + 1
+        answer = perturb(between, truth, radius, open_stream(key, draw, i + 1))
+        errors[i] = set_distance(between, answer, truth)
+        for server in range(len(truth)):
+            predictions[i, server] = answer[server]
 
 
 class FixedEpisode(Episode):
@@ -89,6 +112,22 @@ class FixedEpisode(Episode):
             stream = open_stream(self._key, self._draw, round_)
             return perturb(self.solved.geometry.distances, answer, self.terms.noise, stream)
         return np.asarray(answer)
+
+    def predict_all(self, rows: Ints, predictions: Mask, errors: Floats) -> None:
+        """Write the predictions and their errors in these rows, of which row i is round i + 1."""
+        if self.terms.noise and type(self) is FixedEpisode and not self.terms.forecast_noise:
+            given = (
+                self.solved.geometry.distances,
+                self.solved.round_used,
+                self.terms.noise,
+                self._key,
+                self._draw,
+            )
+            _perturb_all(rows, *given, predictions, errors)
+            return
+        for i in rows.tolist():
+            predictions[i] = self.predict(i + 1)
+            errors[i] = self.solved.error(i + 1, predictions[i])
 
     @cached_property
     def _forecast(self) -> Ints:

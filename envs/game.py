@@ -48,7 +48,7 @@ class Game:
         if self.nearest is not None:
             bank, terms = self.nearest.features, self.task.terms
             self.rows.distances_between(rows, bank.kept.between)
-            bank.restart(rows, self.task.limits, self.task.rounds, terms.query_cost, self.crew)
+            bank.restart(rows, self.task.limits, self.task.rounds, terms.query_cost)
             self.units[rows] = bank.units[rows]
         self._keep_pace(rows)
 

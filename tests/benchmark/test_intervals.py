@@ -80,7 +80,7 @@ def test_equal_policies_are_rarely_told_apart_and_a_worse_one_is():
     assert np.mean([(rows["difference_low"] > 0).any() for rows in tables]) <= 0.06
     assert all(rows["tied"].equals(rows["difference_low"] <= 0) for rows in tables)
     rows = summarize(table(rng.normal(1.3, 0.1, (3, 50)) + np.array([[0], [0], [0.2]])))
-    assert summary_cells(rows)["1st"].tolist() == ["*", "*", ""]
+    assert summary_cells(rows)["*"].tolist() == ["*", "*", ""]
 
 
 def test_differences_to_a_reference_are_plain_paired_intervals():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from matchgym.core.exports import lazy_names
 
 if TYPE_CHECKING:
-    from matchgym.benchmark.speed import measure_speed
+    from matchgym.benchmark.speed.study import measure_speed
     from matchgym.benchmark.training import Trained
 
 __all__ = ["Trained", "measure_speed"]

@@ -1,5 +1,7 @@
 """`matchgym bench`."""
 
+from contextlib import nullcontext
+
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
@@ -24,13 +26,14 @@ def bench(
     from matchgym.benchmark.running.episodes import make_env
     from matchgym.benchmark.running.folder import check_folder, owned
     from matchgym.benchmark.running.settings import describe
+    from matchgym.benchmark.running.warm_up import compiling_ahead
     from matchgym.benchmark.running.workers import check_workers
     from matchgym.benchmark.summary import summarize
 
     check_workers(jobs)
     if out is not None:
         check_folder(out, overwrite=overwrite)
-    with quiet_stdout():
+    with quiet_stdout(), nullcontext() if policy else compiling_ahead():
         env, arguments = scenario.build()
         own = len(arguments.get("instances", ()))
         episodes = (own or 100) if episodes is None else episodes

@@ -22,19 +22,26 @@ def speed(
         bool, Option("--large", help="Also n = 10,000, which takes a minute or two and 2 GB.")
     ] = False,
     as_json: options.Json = False,
+    growth: Annotated[
+        bool, Option("--growth", help="Also other sizes, and the suite on Dask; some minutes.")
+    ] = False,
+    against: Annotated[
+        str | None,
+        Option(metavar="PYTHON", help="Also time whole commands beside the matchgym of this Python."),
+    ] = None,
 ) -> None:
     """Time the environments and algorithms, each beside a peer."""
     whole_number("repeats", repeats, 1, 1000)
-    from matchgym.benchmark.speed import measure_speed
+    from matchgym.benchmark.speed.study import measure_speed
 
     note("Timing; keep the machine otherwise idle.")
-    rows = measure_speed(repeats, large)
+    rows = measure_speed(repeats, large, growth, against)
     cells = rows[["what"]].assign(
         time=rows["seconds"].map(_duration),
-        beside=rows["peer"] + ": " + rows["peer_seconds"].map(_duration),
-        ratio=rows["ratio"].map("{:.3f}".format),
+        beside=(rows["peer"] + ": " + rows["peer_seconds"].map(_duration)).where(rows["peer"] != "", ""),
+        ratio=rows["ratio"].map("{:.3f}".format).replace("nan", ""),
         target=[
-            "" if met is None else f"≤ {target:.2g}, {'met' if met else 'MISSED'}"
+            "" if met is None else f"≤ {target:.3g}, {'met' if met else 'MISSED'}"
             for target, met in zip(rows["target"], rows["met"], strict=True)
         ],
         remark=rows["remark"],

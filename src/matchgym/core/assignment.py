@@ -33,14 +33,13 @@ class Matching(NamedTuple):
 @kernel
 def empty_matching(columns: int) -> Matching:
     """A matching of no rows, with room for as many rows as columns."""
-    return Matching(
-        np.zeros(columns),
-        np.zeros(columns),
-        np.full(columns, -1),
-        np.full(columns, -1),
-        np.empty((3, columns)),
-        np.empty((4, columns), np.int64),
-    )
+    floats, ints = (
+        np.zeros((5, columns)),
+        np.empty((6, columns), np.int64),
+    )  # Allocating is half of a small solve.
+    for j in range(columns):
+        ints[0, j] = ints[1, j] = -1
+    return Matching(floats[0], floats[1], ints[0], ints[1], floats[2:], ints[2:])
 
 
 @kernel

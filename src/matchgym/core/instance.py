@@ -108,13 +108,13 @@ class Instance:
         """The servers alone, in arrays that share nothing with the instance."""
         if self.matrix is None:
             return Geometry(self.metric, self.servers.copy())
-        return Geometry(self.metric, self.matrix[np.ix_(self.servers, self.servers)])
+        return Geometry(self.metric, self.matrix.take(self.servers, axis=0).take(self.servers, axis=1))
 
     def distances(self) -> Floats:
         """A row for each request: its distance to every server."""
         if self.matrix is None:
             return Geometry(self.metric, self.servers).distances_from(self.requests)
-        return np.asarray(self.matrix[np.ix_(self.requests, self.servers)])
+        return self.matrix.take(self.requests, axis=0).take(self.servers, axis=1)
 
     def recorded(
         self,

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -44,6 +45,24 @@ class _CompileTimer(threading.local, event.Listener):  # type: ignore[misc]
 
 _timer = _CompileTimer()
 event.register("numba:compiler_lock", _timer)
+
+
+class _Counter(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[int], object]) -> None:
+        self.tell, self.count = tell, 0
+
+    def on_start(self, compiling: Any) -> None:
+        if isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache):
+            self.count += 1
+            self.tell(self.count)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def telling_of_compiling(tell: Callable[[int], object]) -> AbstractContextManager[object]:
+    """Meanwhile, call `tell` with the count so far whenever a kernel has to be compiled."""
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", _Counter(tell)))
 
 
 def clock() -> float:

@@ -11,6 +11,7 @@ from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import match_rows, solve
 from matchgym.core.jit import kernel
 from matchgym.core.metrics import distance_table
+from matchgym.core.sets import outside
 from matchgym.core.setting import Setting
 from matchgym.core.streams import Stream, below, uniform
 
@@ -51,6 +52,8 @@ def _within(row: Floats, radius: float, near: Ints) -> int:
 def perturb(between: Floats, truth: Mask, radius: float, stream: Stream) -> Mask:
     """The noisy oracle: move each server to a uniform one within `radius`, then make them distinct."""
     n = len(truth)
+    if outside(truth).size == 0:  # Every server, wherever each moves.
+        return truth.copy()
     landed = np.zeros(n, np.int64)
     near = np.empty(n, np.int64)
     size = 0

@@ -37,9 +37,7 @@ class Featured(Stage):
         return feature_space(given["available"].shape[0])
 
     def start(self, settings: Sequence[Setting]) -> None:
-        self._bank = FeatureBank(len(settings), settings[0].n)
-        for i, setting in enumerate(settings):
-            self._bank.start(i, setting)
+        self._bank = FeatureBank.of(settings)
 
     def __call__(self, obs: Any) -> Any:
         return self._bank.observe(obs)

@@ -172,13 +172,12 @@ class FeatureVecEnv(BatchedVecEnv):
         self.bank = FeatureBank(self.num_envs, batches[0].n)
 
     def _described(self, obs: Observation, fresh: Bools) -> Any:
-        crew = self.batches[0].game.crew
         for batch, cut in zip(self.batches, self._cuts, strict=True):
             first, task = cut - batch.num_envs, batch.task
             if len(rows := fresh[first:cut].nonzero()[0]):
                 batch.game.rows.distances_between(rows, self.bank.kept.between[first:cut])
-                self.bank.restart(first + rows, task.limits, task.rounds, task.terms.query_cost, crew)
-        return self.bank.observe(obs, crew=crew)
+                self.bank.restart(first + rows, task.limits, task.rounds, task.terms.query_cost)
+        return self.bank.observe(obs, crew=self.batches[0].game.crew)
 
     def reset(self) -> Any:
         return self._described(super().reset(), np.ones(self.num_envs, bool))

@@ -6,6 +6,7 @@ servers' order. Stored weights depend on every line here: a change needs a new w
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
 from matchgym.core.crew import ALONE, Crew
-from matchgym.core.jit import kernel, variable
+from matchgym.core.jit import kernel
 from matchgym.core.rules import Limits, allowance
 from matchgym.core.sets import inside, set_distance
 from matchgym.core.setting import Setting
@@ -121,7 +122,8 @@ def remember(
     if now != memory[_ROUND] and now <= rounds:
         memory[_ROUND] = now
         _deposit(density[_SEEN], row, widths, 1.0)
-        _deposit(density[_SINCE], row, widths, 1.0)
+        if memory[_PREDICTED_AT] == predicted_at > 0:  # It counts for nothing otherwise.
+            _deposit(density[_SINCE], row, widths, 1.0)
         for server in range(len(row)):
             closest[server] = min(closest[server], row[server])
     if predicted_at != memory[_PREDICTED_AT]:
@@ -147,19 +149,36 @@ def _squash(value: float) -> float:
 
 
 @kernel
-def _surpluses(
-    density: Floats, band: int, servers: Ints, count: int, memory: Floats, out: Floats, at: int
-) -> None:
-    """How many more free servers are near each than four guesses at the demand there; in rows `at` on."""
-    n, now, predicted_at = density.shape[2], memory[_ROUND], memory[_PREDICTED_AT]
-    informed, unpredicted = 1.0 if predicted_at else 0.0, max(n - predicted_at, 1)
-    for j in range(len(servers)):
-        server = np.uint64(servers[j])
-        here, left = density[_FREE, band, server], density[_LEFT, band, server]
-        out[at, j] = here - density[_ALL, band, server] * count / n
-        out[at + 1, j] = (here - density[_SEEN, band, server] * count / now) * now / (now + count / 4)
-        out[at + 2, j] = (here - left * count / unpredicted) * informed
-        out[at + 3, j] = (here - left + density[_SINCE, band, server]) * informed
+def _surpluses(density: Floats, servers: Ints, nearest: Ints, count: int, memory: Floats) -> Floats:
+    """How many more free servers there are near each of both lists than four guesses at the demand there.
+
+    A row for each guess, with the servers of one band after those of another, so that the sums vectorise.
+    """
+    n, now, predicted_at, size = (
+        density.shape[2],
+        memory[_ROUND],
+        memory[_PREDICTED_AT],
+        len(servers) + len(nearest),
+    )
+    informed, unpredicted, out = (
+        1.0 if predicted_at else 0.0,
+        max(n - predicted_at, 1),
+        np.empty((5, BANDS * size)),
+    )
+    for j in range(size):
+        server = np.uint64(servers[j] if j < len(servers) else nearest[j - len(servers)])
+        for kind in range(5):
+            for band in range(BANDS):
+                out[kind, np.uint64(band * size + j)] = density[kind, band, server]
+    everyone, free, seen, left, since = out[_ALL], out[_FREE], out[_SEEN], out[_LEFT], out[_SINCE]
+    for j in range(BANDS * size):
+        everyone[j] = free[j] - everyone[j] * count / n
+    for j in range(BANDS * size):
+        seen[j] = (free[j] - seen[j] * count / now) * now / (now + count / 4)
+    for j in range(BANDS * size):
+        since[j] = (free[j] - left[j] + since[j]) * informed
+        left[j] = (free[j] - left[j] * count / unpredicted) * informed
+    return out
 
 
 @kernel
@@ -180,31 +199,28 @@ def nearest_free(row: Floats, available: Mask, found: Ints) -> tuple[int, int]:
 def describe_servers(kept: Memory, i: int, row: Floats, servers: Ints, nearest: Ints, count: int) -> Floats:
     """A column of features for each of these free servers, given those that are nearest and the count of all."""
     density, memory, unit, n = kept.density[i], kept.facts[i], kept.widths[i, 1], len(row)
-    out, tied = np.empty((SERVER_FEATURES, len(servers))), np.empty((4, len(nearest)))
-    least = row[nearest[0]]
+    width, least = len(servers), row[nearest[0]]
+    out, surplus = np.empty((SERVER_FEATURES, width)), _surpluses(density, servers, nearest, count, memory)
     for band in range(BANDS):
         # A count's typical fluctuation is its square root.
         mass = memory[_MASS + band] / n * count / n if band < BANDS - 1 else count
-        scale, at = 2 / math.sqrt(mass + 1), 8 + 4 * band
-        _surpluses(density, band, servers, count, memory, out, at)
-        _surpluses(density, band, nearest, count, memory, tied, variable(0))
-        if band == 0:
-            for j in range(len(servers)):
-                out[4, j] = density[_FREE, 0, servers[j]] * scale
-                for kind in range(3):
-                    out[5 + kind, j] = out[at + kind, j] * scale
-        for kind in range(4):
-            origin = 0.0  # Only differences between servers bear on the choice.
-            for j in range(len(nearest)):
-                origin += tied[kind, j]
+        scale, at = 2 / math.sqrt(mass + 1), band * (width + len(nearest))
+        for place in range(4):
+            kind, origin = _ALL if place == 0 else _SEEN + place - 1, 0.0
+            for j in range(len(nearest)):  # Only differences between servers bear on the choice.
+                origin += surplus[kind, np.uint64(at + width + j)]
             origin /= len(nearest)
-            for j in range(len(servers)):
-                out[at + kind, j] = (out[at + kind, j] - origin) * scale
-    for j in range(len(servers)):
+            for j in range(width):
+                out[8 + 4 * band + place, j] = (surplus[kind, np.uint64(at + j)] - origin) * scale
+            if band == 0:
+                for j in range(width):
+                    out[4 + place, j] = (
+                        surplus[_FREE if place == 0 else _ALL if place == 1 else place, j] * scale
+                    )
+    for j in range(width):
         out[0, j] = min((row[servers[j]] - least) / unit, LIMIT)
-        out[1, j] = np.float32(out[0, j])
-        out[3, j] = kept.closest[i, servers[j]] / unit
-    squashed = out.reshape(-1)[len(servers) :]
+        out[1, j], out[2, j], out[3, j] = np.float32(out[0, j]), 0.0, kept.closest[i, servers[j]] / unit
+    squashed = out[1:].ravel()
     for j in range(len(squashed)):
         squashed[j] = _squash(squashed[j])
     for j in range(len(servers)):
@@ -269,6 +285,26 @@ def _observe(rows: Ints, kept: Memory, seen: Seen, servers: Singles, context: Si
         describe_round(kept, i, least, context[i])
 
 
+@kernel
+def _observe_choices(kept: Memory, seen: Seen, servers: Singles, which: Ints, context: Singles) -> Ints:
+    distances, available, predictions, rounds, predicted_at = seen
+    found, ends, at = np.empty(distances.shape[1], np.int64), np.empty(len(distances), np.int64), 0
+    for i in range(len(distances)):
+        row = distances[i]
+        remember(kept, i, row, available[i], predictions[i], rounds[i, 0], predicted_at[i, 0])
+        ties, count = nearest_free(row, available[i], found)
+        worth_it = inside(available[i]) if row[found[0]] or ties > 1 else found[:1]
+        columns = describe_servers(kept, i, row, worth_it, found[:ties], count)
+        for j in range(len(worth_it)):
+            which[at], target = worth_it[j], servers[at]
+            for feature in range(SERVER_FEATURES):
+                target[feature] = columns[feature, j]
+            at += 1
+        ends[i] = at
+        describe_round(kept, i, row[found[0]], context[i])
+    return ends
+
+
 def as_seen(obs: Observation) -> Seen:
     """One raw observation, or a batch of them, as kernels take it."""
     return tuple(np.ascontiguousarray(obs[key], kind).reshape(-1, obs[key].shape[-1]) for key, kind in _READ)  # type: ignore[return-value]
@@ -285,12 +321,20 @@ class FeatureBank:
             *(np.zeros((size, *shape), kind) for shape, kind in zip(shapes, kinds, strict=True))
         )
 
+    @classmethod
+    def of(cls, settings: Sequence[Setting]) -> "FeatureBank":
+        """With an episode begun for each setting."""
+        bank = cls(len(settings), settings[0].n)
+        for i, setting in enumerate(settings):
+            bank.start(i, setting)
+        return bank
+
     @property
     def units(self) -> Floats:
         """For each episode, the length that its features count in."""
         return self.kept.widths[:, 1]
 
-    def restart(self, rows: Ints, limits: Limits, rounds: int, price: float, crew: Crew = ALONE) -> None:
+    def restart(self, rows: Ints, limits: Limits, rounds: int, price: float) -> None:
         """Begin episodes in these rows, whose distances are in `kept.between`."""
         kept = self.kept
         for i in rows.tolist():
@@ -318,13 +362,23 @@ class FeatureBank:
         crew.share(_observe, self.rows if rows is None else rows, self.kept, as_seen(obs), servers, context)
         return {"action_mask": obs["action_mask"], "context": context, "features": servers}
 
+    def choices(self, obs: Observation) -> tuple[Singles, Ints, Ints, Singles]:
+        """For running episodes: rows of features, each row's server, where each episode's rows end, and the contexts.
+
+        The rows are of the free servers or, if just one is at the request's own place, of that one.
+        """
+        size, n = self.kept.closest.shape
+        servers, which = np.empty((size * n, SERVER_FEATURES), np.float32), np.empty(size * n, np.int64)
+        context = np.empty((size, CONTEXT_FEATURES), np.float32)
+        ends = _observe_choices(self.kept, as_seen(obs), servers, which, context)
+        return servers[: ends[-1]], which[: ends[-1]], ends, context
+
 
 class Features:
     """Follows one episode. Show it every observation, in order."""
 
     def __init__(self, setting: Setting) -> None:
-        self._bank = FeatureBank(1, setting.n)
-        self._bank.start(0, setting)
+        self._bank = FeatureBank.of([setting])
         #: The length that features count in.
         self.unit = self._bank.units.item()
 

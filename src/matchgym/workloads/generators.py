@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from matchgym.core.arrays import Floats
+from matchgym.core.arrays import Floats, Ints
 from matchgym.core.instance import Instance
+from matchgym.core.jit import kernel
 
 HOT_SPOTS = 5
 TREE_HEIGHT = 5
@@ -14,7 +15,7 @@ TREE_DIAMETER = 2.0 * (2**TREE_HEIGHT - 1)
 def uniform_instance(n: int, dimensions: int, rng: np.random.Generator) -> Instance:
     """The paper's Line and Plane: of 2n uniform points, n are servers, and n with replacement are requests."""
     points = rng.random((2 * n, dimensions))
-    return Instance("euclidean", points[:n], points[rng.integers(2 * n, size=n)])
+    return Instance("euclidean", points[:n], points.take(rng.integers(2 * n, size=n), axis=0))
 
 
 def city_instance(n: int, rng: np.random.Generator) -> Instance:
@@ -30,19 +31,40 @@ def city_instance(n: int, rng: np.random.Generator) -> Instance:
     return Instance("euclidean", crowd(), crowd())
 
 
+@kernel
+def _grow_tree(n: int, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
+    ancestors, nodes = np.zeros((TREE_HEIGHT + 1, n), np.int64), 1
+    for depth in range(TREE_HEIGHT):
+        children, numbers = np.empty(nodes, np.int64), np.zeros(4 * nodes, np.int64)
+        parents, own = ancestors[depth], ancestors[depth + 1]
+        for node in range(nodes):
+            children[node] = rng.integers(2, 5)
+        for server in range(n):
+            own[server] = 4 * parents[server] + rng.integers(0, children[parents[server]])
+            numbers[own[server]] = 1
+        nodes = 0
+        for child in range(len(numbers)):  # Number the children that have servers.
+            numbers[child], nodes = nodes, nodes + numbers[child]
+        for server in range(n):
+            own[server] = numbers[own[server]]
+    leaves, requests = ancestors[TREE_HEIGHT], np.empty(n, np.int64)
+    above = np.empty((TREE_HEIGHT, nodes), np.int64)
+    for server in range(n):
+        requests[server] = leaves[rng.integers(0, n)]
+        for height in range(TREE_HEIGHT):
+            above[height, leaves[server]] = ancestors[TREE_HEIGHT - height, server]
+    matrix = np.zeros((nodes, nodes))
+    for leaf in range(nodes):
+        for height in range(TREE_HEIGHT):
+            mine, length = above[height, leaf], 2.0 * (1 << height)
+            for other in range(nodes):
+                matrix[leaf, other] += length if above[height, other] != mine else 0.0
+    return leaves.copy(), requests, matrix
+
+
 def tree_instance(n: int, rng: np.random.Generator) -> Instance:
     """A random 2-HST whose nodes have 2 to 4 children, with the servers at the ends of random descents.
 
     Requests are drawn with replacement from the servers' leaves, as in the paper's Appendix C.2.
     """
-    ancestors = []
-    node = np.zeros(n, np.int64)
-    for _ in range(TREE_HEIGHT):
-        children = rng.integers(2, 5, size=node.max() + 1)
-        node = np.unique(4 * node + rng.integers(children[node]), return_inverse=True)[1]
-        ancestors.append(node)
-    one_server = np.unique(node, return_index=True)[1]
-    matrix = np.zeros((len(one_server), len(one_server)))
-    for height, ancestor in enumerate(reversed(ancestors)):
-        matrix += 2.0 ** (height + 1) * (ancestor[one_server, None] != ancestor[one_server])
-    return Instance("matrix", node, node[rng.integers(n, size=n)], matrix)
+    return Instance("matrix", *_grow_tree(n, rng))

@@ -59,7 +59,7 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
         cells[f"above {summary['reference'].iloc[0]}"] = gaps
     else:
         cells["above the best"] = gaps
-    cells["1st"] = ["*" if tied else "" for tied in summary.get("tied", [False] * len(summary))]
+    cells["*"] = ["*" if tied else "" for tied in summary.get("tied", [False] * len(summary))]
     if "ratio_of_means" in summary:
         of_means = summary["ratio_of_means"], summary["ratio_of_means_high"]
         cells["ratio of means"] = list(map(with_interval, *of_means))

@@ -133,9 +133,12 @@ def run_chunk(
                 for variant in group:
                     for name, policy in policies.items():
                         if whole is not None and name in fast:
-                            with playing(group[0].env, name, seed, draw):
+                            try:
                                 figures, seconds = whole.play(fast[name], rules[variant.number])
-                            provenance = group[0].env.episode.provenance()
+                            except BaseException:  # Entering that context costs as much as some episodes do.
+                                with playing(group[0].env, name, seed, draw):
+                                    raise
+                            provenance = whole.provenance
                         else:
                             (figures, seconds), provenance = variant.play(name, policy, seeds[place:], draw)
                         rows.append((name, episode, seed, *figures, seconds, variant.number, draw))

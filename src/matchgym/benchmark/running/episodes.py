@@ -125,11 +125,12 @@ class WholeEpisodes:
 
     def __init__(self, episode: FixedEpisode, seed: int) -> None:
         self._seed = seed
-        self._optimum = episode.solved
+        self._optimum, self.provenance = episode.solved, episode.provenance()
         # Built-in code does not change the geometry, so it may share the referee's.
         self._setting = replace(episode.setting(), geometry=episode.solved.geometry)
         self._settings: dict[QueryRule, tuple[Setting, tuple[int, int, int]]] = {}
         self._shared = SharedRuns()
+        self._blind: dict[object, Outcome] = {}
         self.use_oracle_of(episode, 0)
 
     def use_oracle_of(self, episode: FixedEpisode, draw: int) -> None:
@@ -143,10 +144,9 @@ class WholeEpisodes:
         self._shared.informed.clear()
 
     def _learn(self, asked: Bools) -> None:
-        for i in (asked > self._known).nonzero()[0].tolist():
-            self._predictions[i] = self._episode.predict(i + 1)
-            self._errors[i] = self._optimum.error(i + 1, self._predictions[i])
-            self._known[i] = True
+        if len(new := (asked > self._known).nonzero()[0]):
+            self._episode.predict_all(new, self._predictions, self._errors)
+            self._known[new] = True
 
     def choices(self, algorithm: Algorithm, rule: QueryRule) -> tuple[Ints, Bools, float]:
         """Each request's server, the rounds that were queried, and the seconds spent in the algorithm."""
@@ -165,6 +165,12 @@ class WholeEpisodes:
 
     def play(self, algorithm: Algorithm, rule: QueryRule) -> Outcome:
         """What stepping the algorithm through the environment would give."""
+        key = self._shared.name(algorithm), rule
+        if key in self._blind:
+            return self._blind[key]
         choices, asked, seconds = self.choices(algorithm, rule)
         cost, errors = total(self._optimum.distances, choices), self._errors[asked].tolist()
-        return Outcome(Figures.of(cost, self._optimum.cost, len(errors), float(sum(errors)), 0), seconds)
+        outcome = Outcome(Figures.of(cost, self._optimum.cost, len(errors), float(sum(errors)), 0), seconds)
+        if not (errors or algorithm.randomised):
+            self._blind[key] = outcome
+        return outcome

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich import progress
 from rich.console import Console
 from rich.markup import escape
 
-_SECONDS_BETWEEN_LINES = 15
+from matchgym.core.jit import telling_of_compiling
+
+_SECONDS_BETWEEN_LINES, _KERNELS_A_LINE = 15, 15
 #: For this much work a log gets its first line at once.
 _LONG = 20_000
 
@@ -33,15 +35,18 @@ def progress_bar(what: str, total: int, shown: bool = True) -> Iterator[Callable
     def advance(amount: int) -> None:
         nonlocal done, last_line
         done += amount
-        bar.update(task, completed=done)
+        bar.update(task, completed=done, description=escape(what))
         if shown and not console.is_terminal and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
             console.print(f"{what}: {done:,} of {total:,}", markup=False, highlight=False)
 
-    if bar.disable:
-        last_line -= (_SECONDS_BETWEEN_LINES + 1) * (total >= _LONG)
+    def compiling(count: int) -> None:
+        text = f"compiling kernel {count}, which only a first run has to"
+        bar.update(task, description=text)
+        if shown and not console.is_terminal and count % _KERNELS_A_LINE == 1:
+            console.print(text, highlight=False)
+
+    last_line -= (_SECONDS_BETWEEN_LINES + 1) * (total >= _LONG)
+    with telling_of_compiling(compiling), nullcontext() if bar.disable else bar:
         advance(0)
         yield advance
-    else:
-        with bar:
-            yield advance
