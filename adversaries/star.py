@@ -130,7 +130,7 @@ class StarEpisode(Episode):
     def row(self, round_: int) -> Floats:
         row = np.empty((1, self.star.n))
         _show(_FIRST, np.array(self.requests[round_ - 1 : round_]), row)
-        return row[0]
+        return row.ravel()
 
     def predict(self, round_: int) -> Mask:
         answer = (~self.open).view(np.int8)

@@ -82,9 +82,8 @@ class Demand(NamedTuple):
     def sample(self, size: int) -> Floats:
         """Equally likely places, spread evenly over the probabilities."""
         totals = probabilities(self).cumsum()
-        return self.places.take(
-            np.searchsorted(totals, (np.arange(size) + 0.5) * (totals[-1] / size)), axis=0
-        )
+        chosen = np.searchsorted(totals, (np.arange(size) + 0.5) * (totals[-1] / size))
+        return np.asarray(self.places.take(chosen, axis=0))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from matchgym.envs.source import Extent
 from matchgym.workloads.instances.loading import load_instances
 from matchgym.workloads.trips.download import find_paper_day
 from matchgym.workloads.trips.loading import Trips, load_trips
+from matchgym.workloads.trips.plausibility import FarPlaces, far_from, far_note, far_trips
 from matchgym.workloads.trips.sampling import TaxiSampler, TripHistory
 
 
@@ -58,6 +60,12 @@ class Taxi(FixedSource):
         self.trips = as_trips(trips)
         self._sampler = TaxiSampler(self.trips, self.n)
         self.extent = extent_of(np.concatenate([self.trips.pickup, self.trips.dropoff]), "manhattan")
+        far = int(far_trips(np.hstack([self.trips.pickup, self.trips.dropoff])).sum())
+        self._medians = [
+            np.median(places, axis=0) for places in (self.trips.dropoff, self.trips.pickup) if far
+        ]
+        if far:
+            warnings.warn(far_note(far), FarPlaces, stacklevel=2)
         self._history = None
         if history is not None:
             past = as_trips(history)
@@ -71,7 +79,11 @@ class Taxi(FixedSource):
         return self._sampler.draw(rng)
 
     def provenance(self, instance: Instance) -> dict[str, int]:
-        return {"origin": self._sampler.moment(instance.start_time or 0)}
+        facts = {"origin": self._sampler.moment(instance.start_time or 0)}
+        if self._medians:
+            sides = zip((instance.servers, instance.requests), self._medians, strict=True)
+            facts["far_places"] = sum(int(far_from(points, median).sum()) for points, median in sides)
+        return facts
 
     def history_for(self, instance: Instance) -> Floats | None:
         if self._history is None or instance.start_time is None:

@@ -115,13 +115,20 @@ class _CityHandler(http.server.BaseHTTPRequestHandler):
             random.shuffle(found)
         offset = 0 if fault == "first page" else int(query.get("$offset", 0))
         body = json.dumps(found[offset:][: min(int(query.get("$limit", 1000)), city.longest_page)]).encode()
-        body = {"html": b"<html>", "object": b"{}"}.get(fault, body)
+        fault, wait = fault if isinstance(fault, tuple) else (fault, "7" if fault == 429 else None)
+        body = {
+            "html": b"<html>",
+            "object": b"{}",
+            202: b"[]",
+            400: b'{"message": "No such\\u001b column"}',
+        }.get(fault, body)
         if fault == "hang up":
             return
-        self.send_response(fault if isinstance(fault, int) else 200)
+        self.send_response_only(fault if isinstance(fault, int) else 200)
+        self.send_header("Date", "Thu, 19 Oct 2023 08:00:00 GMT")
         self.send_header("Content-Length", str(len(body)))
-        if fault == 429:
-            self.send_header("Retry-After", "7")
+        if wait:
+            self.send_header("Retry-After", wait)
         self.end_headers()
         self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
 

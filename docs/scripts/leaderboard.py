@@ -13,10 +13,11 @@ from matchgym.benchmark.suite import compare, run_suite, tables
 LEARNERS = {"ppo": "PPO", "ppo-defaults": "PPO, defaults", "dqn": "DQN", "a2c": "A2C"}
 HEAD = """# Leaderboard
 
-Version {version} of the [suite](suite.md), written by `python docs/scripts/leaderboard.py runs/leaderboard`, which takes
-about half an hour on two cores. The learners are Stable-Baselines3's, [trained](training.md#learners-tried) on `plane-k10` alone.
-A score is 0 for `greedy` and 1 for the optimum or the lower bound; P(better) is against `parsimonious`. Intervals are
-95%, and cover training seeds where there are several runs. A task that a policy cannot run counts as −1.
+Version {version} of the [suite](suite.md), written by `python docs/scripts/leaderboard.py runs/leaderboard`, which
+takes about half an hour on two cores. The learners are Stable-Baselines3's, [trained](training.md#learners-tried)
+on `plane-k10` alone. A score is 0 for `greedy` and 1 for the optimum or the lower bound; P(better) is against
+`parsimonious`. Intervals are 95%, and cover training seeds where there are several runs. A task that a policy
+cannot run counts as −1.
 """
 
 

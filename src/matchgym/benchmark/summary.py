@@ -18,6 +18,15 @@ def named(name: str, interval: tuple[float, float, float]) -> dict[str, float]:
     return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
 
 
+def oddities(runs: pd.DataFrame) -> dict[str, int]:
+    """How many episodes have OPT = 0, and how many a place that is swapped or far away."""
+    far = runs["far_places"] > 0 if "far_places" in runs else runs["seed"] < 0
+    return {
+        "zero_optima": runs["seed"][runs["optimal_cost"] == 0].nunique(),
+        "far_episodes": runs["seed"][far].nunique(),
+    }
+
+
 def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, Any]]:
     if runs.duplicated([name for name in ("policy", "run", "seed", "draw") if name in runs]).any():
         raise InputError(
@@ -36,6 +45,7 @@ def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, 
             row |= named(name, sample.interval())
         row |= named("ratio_of_means", ratio_of_means(own))
         row |= {"ratio_max": own["ratio"].max(), "infinite_ratios": int(np.isinf(own["ratio"]).sum())}
+        row |= oddities(own)
         rows.append(row | {name: own[name].mean() for name in _MEANS})
     ranked_by, together = list(figures)[-1], for_all_pairs(len(rows))
     rows.sort(key=lambda row: (row[ranked_by], row["infinite_ratios"]))
@@ -66,8 +76,9 @@ def summarize(
 
     Returns:
         `policy`, `episodes`, `ratio` (the mean), `ratio_of_means` (mean cost over mean OPT), `ratio_max`,
-        `infinite_ratios` (their count; one makes the
-        mean infinite), the means of `queries`, `prediction_error`, `invalid_actions`, `cost`, `optimal_cost`
+        `infinite_ratios` (their count; one makes the mean infinite), the counts of episodes with OPT = 0
+        (`zero_optima`) and with a far place (`far_episodes`), the means of
+        `queries`, `prediction_error`, `invalid_actions`, `cost`, `optimal_cost`
         and `seconds`, the mean paired `difference` of ratios, whether the policy is `tied` for first, and a
         `note` if an interval is withheld. The intervals of a method cover its training `runs` too, if it
         has several. Where queries have a price, `priced_ratio` includes it and ranks,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from matchgym.cli.options import Command, Group
-from matchgym.cli.trip_options import Columns, Date, DateOrder, Encoding, read_trips
+from matchgym.cli.trip_options import Columns, Date, DateOrder, Encoding, read_trips, takes_choices
 
 if TYPE_CHECKING:
     from matchgym.workloads.trips.loading import Trips
@@ -17,6 +17,7 @@ app = typer.Typer(cls=Group, help="Inspect and download files of trips.", no_arg
 
 
 @app.command(cls=Command)
+@takes_choices
 def inspect(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="CSV, JSON or Parquet files, archives or folders.")
@@ -26,11 +27,12 @@ def inspect(
     date_order: DateOrder = None,
     encoding: Encoding = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+    **choices: Any,
 ) -> None:
     """Show how files of trips are read: the columns used, and the rows dropped by reason."""
     from matchgym.workloads.trips.loading import load_trips
 
-    trips = load_trips(files, date=date, columns=columns, date_order=date_order, encoding=encoding)
+    trips = load_trips(files, date=date, columns=columns, date_order=date_order, encoding=encoding, **choices)
     facts = _facts(trips)
     if as_json:
         report = trips.report

@@ -172,6 +172,13 @@ Reference = Annotated[
 Json = Annotated[bool, Option("--json", help="Print the rows as one JSON list, and nothing else.")]
 
 
+def with_parameters(command: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
+    """The command, which Typer will take to have these parameters."""
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
 def expands(group: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """A decorator that shows Typer the fields of this dataclass in place of a command's first parameter."""
 
@@ -186,8 +193,6 @@ def expands(group: type) -> Callable[[Callable[..., None]], Callable[..., None]]
             command(group(**{name: given.pop(name) for name in shared if name in given}), **given)
 
         parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in (*own, *shared.values())]
-        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return expanded
+        return with_parameters(expanded, parameters)
 
     return decorate

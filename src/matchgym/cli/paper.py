@@ -1,7 +1,7 @@
 """`matchgym paper`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,6 +9,7 @@ from matchgym.cli import options, trip_options
 from matchgym.cli.output import command_line, note, print_rows
 
 
+@trip_options.takes_choices
 def paper(
     out: Annotated[Path, Option("--out", metavar="DIR", help="A folder for the results and the report.")],
     quick: Annotated[bool, Option("--quick", help="Fewer radii, values of k and draws under noise.")] = False,
@@ -26,6 +27,7 @@ def paper(
     columns: trip_options.Columns = None,
     date_order: trip_options.DateOrder = None,
     encoding: trip_options.Encoding = None,
+    **choices: Any,
 ) -> None:
     """Run both experiments of the paper, and test its findings. The same command resumes."""
     from matchgym.benchmark.paper.experiments import FULL, QUICK, run_paper
@@ -37,7 +39,7 @@ def paper(
             )
         run_paper(
             out,
-            trip_options.read_trips(trips, date, columns, date_order, encoding) if trips else None,
+            trip_options.read_trips(trips, date, columns, date_order, encoding, **choices) if trips else None,
             QUICK if quick else FULL,
             optimum=optimum,
             unit=unit or None,

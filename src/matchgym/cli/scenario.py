@@ -20,7 +20,7 @@ _RULE = {"separation", "budget", "cooldown"}
 
 
 @dataclass
-class Scenario:
+class Scenario(trip_options.TripChoices):
     """An environment and its arguments, as typed."""
 
     env: options.Env = None
@@ -66,14 +66,14 @@ class Scenario:
             arguments["oracle"] = built(oracle) if isinstance(oracle, type) else oracle
         reading = self.columns, self.date_order, self.encoding
         if self.trips:
-            arguments["trips"] = trip_options.read_trips(self.trips, self.date, *reading)
-        elif self.date or any(reading):
-            raise InputError("--date, --columns, --date-order and --encoding are for trips; add --trips FILE")
+            arguments["trips"] = trip_options.read_trips(self.trips, self.date, *reading, **self.choices())
+        elif self.date or any(reading) or any(self.choices().values()):
+            raise InputError("--date, --columns, --places and the like are for trips; add --trips FILE")
         if self.instances:
             arguments["instances"] = as_instances(self.instances)
         if self.history:
             past = (
-                trip_options.read_trips(self.history, None, *reading)
+                trip_options.read_trips(self.history, None, *reading, **self.choices())
                 if name == "Taxi"
                 else as_instances(self.history)
             )
@@ -85,7 +85,9 @@ class Scenario:
 
     def heading(self, env: "MatchingEnv") -> str:
         """What was built, for the title of a table or a picture."""
-        extras = [f"{name} {value}" for name in (*_SHOWN, "date") if (value := getattr(self, name))]
+        extras = [
+            f"{name} {value}" for name in (*_SHOWN, "date", "speed", "box") if (value := getattr(self, name))
+        ]
         files = [path.name for path in self.trips or ()]
         name = short_name(self._identifier()) + (f" ({', '.join(files)})" if 0 < len(files) < 4 else "")
         spare = [f"{env.task.rounds:,} requests"] * (env.task.rounds < env.n)

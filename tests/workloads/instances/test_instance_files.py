@@ -61,7 +61,7 @@ def test_numbers_in_an_unknown_column_are_pointed_out(load):
 REFUSALS = {
     "line 3 has 'sever' in the column 'role'": TEXT.replace("server,12", "sever,12"),
     "line 3 has '#server'": TEXT.replace("server,12", "#server,12"),
-    "line 5 has nothing in the column 'y'": TEXT.replace("1,1\n", "1\n"),
+    "the cells on line 5 do not fit": TEXT.replace("1,1\n", "1\n"),
     "line 2 has 'inf'": TEXT.replace("1.5", "inf"),
     "line 4 has '0,125'": TEXT.replace("0.125", '"0,125"'),
     "line 2 do not fit the header": TEXT.replace(".", ","),

@@ -57,13 +57,37 @@ def test_passing_faults_are_retried_with_growing_pauses(city):
     assert city.waits == [7, 2, 4, 1, 2, 4]
 
 
+def test_a_running_query_is_asked_again_and_ends_no_day(city):
+    city.faults += [None, *[202] * 8, 500, None, (202, "9")]
+    assert as_rows(load_trips(download_day(portal=city.portal))) == expected(DAY)
+    assert city.waits == [1, 2, 4, 8, 16, 32, 60, 60, 1, 9]
+
+
+@pytest.mark.parametrize(
+    ("asked", "wait"),
+    [("Thu, 19 Oct 2023 08:00:12 GMT", 12), ("Thu, 19 Oct 2023 07:00:00 GMT", 1), ("soon", 1)],
+)
+def test_the_pause_may_be_given_as_a_date(city, asked, wait):
+    city.faults.append((503, asked))
+    download_day(portal=city.portal)
+    assert city.waits == [wait]
+
+
+def test_a_refused_token_is_named(city):
+    city.faults.append(403)
+    with pytest.raises(InputError, match="check the app token"):
+        download_day(portal=Portal(city.url, token="abc"))
+
+
 @pytest.mark.parametrize(
     ("faults", "date", "cause"),
     [
         ([None, *[500] * 4], "2023-10-19", "failed 4 times, last with HTTP 500"),
         ([None, *["cut"] * 4], "2023-10-19", "cut off"),
         ([429] * 4, "2023-10-19", "--token"),
-        ([403], "2023-10-19", "HTTP 403; check the app token"),
+        ([403], "2023-10-19", "HTTP 403; (?!.*token)"),
+        ([400], "2023-10-19", r"HTTP 400 \(No such[^\x1b]+ column\)"),
+        ([None, *[202] * 99], "2023-10-19", "still working on the query"),
         ([None, "first page"], "2023-10-19", "same page again"),
         ([], "2023-10-01", "no trips for 2023-10-01"),
         ([], "2012-12-31", "from 2013 on"),

@@ -35,6 +35,13 @@ def test_counts(name, rows, complete, backwards):
     assert len(trips) == trips.report.usable == complete - backwards
 
 
+def test_new_york_zones():
+    trips = load_trips(
+        FOLDER / "samples/nyc_2019-03_zone_ids.csv", places=FOLDER / "samples/nyc_taxi_zones.csv"
+    )
+    assert (len(trips), trips.report.dropped) == (6_444, {"an id has no place": 56})
+
+
 def test_coded_coordinates_are_refused():
     with pytest.raises(InputError, match="look-up codes"):
         load_trips(FOLDER / "samples" / "kaggle_coded_head.csv")

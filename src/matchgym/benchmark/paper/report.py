@@ -12,9 +12,10 @@ from matchgym.benchmark.paper.experiments import FULL, POLICIES
 from matchgym.benchmark.paper.findings import check_findings
 from matchgym.benchmark.reports import charts
 from matchgym.benchmark.reports.html_page import Report, write_tables
-from matchgym.benchmark.reports.tables import with_interval, write_csv
+from matchgym.benchmark.reports.tables import oddity_notes, with_interval, write_csv
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.folder import episodes_file, read_settings
+from matchgym.benchmark.summary import oddities
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
 from matchgym.workloads.trips.download import PAPER_DAY
@@ -113,7 +114,9 @@ def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
     folder, stored = Path(out), read_settings(out)
     if stored["kind"] != "paper":
         raise InputError(f"{folder} holds a {stored['kind']} run; give a folder that `matchgym paper` wrote")
-    origin = ", origin" * ("origin" in parquet.query(episodes_file(folder), "FROM results LIMIT 0"))
+    columns = parquet.query(episodes_file(folder), "FROM results LIMIT 0")
+    origin, far = ", origin" * ("origin" in columns), ", far_places" * ("far_places" in columns)
+    drawn = parquet.query(episodes_file(folder), f"SELECT DISTINCT seed, optimal_cost{far} FROM results")
     perfect, noise, by_draw = (
         parquet.query(episodes_file(folder), sql.format(origin=origin))
         for sql in (_PERFECT, _NOISE, _NOISE_BY_DRAW)
@@ -122,7 +125,8 @@ def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
     noise_means = _means(by_draw, ["env", "policy", "separation", "step"])
     with np.errstate(invalid="ignore"):  # Infinite ratios leave a finding open.
         verdicts = check_findings(perfect, noise)
-    description, cells = describe_run(stored["settings"]), _cells(perfect_means)
+    description = " ".join([describe_run(stored["settings"]), *oddity_notes(pd.DataFrame([oddities(drawn)]))])
+    cells = _cells(perfect_means)
     write_tables(folder, perfect_means, cells)
     write_csv(folder / "noise.csv", noise, overwrite=True)
     write_csv(folder / "findings.csv", verdicts, overwrite=True)

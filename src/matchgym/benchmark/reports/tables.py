@@ -11,6 +11,7 @@ import pandas as pd
 from matchgym.baselines.registry import BASELINES
 from matchgym.core.files import PathLike, write_text
 from matchgym.core.text import printable
+from matchgym.workloads.trips.plausibility import FAR_FIX
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
@@ -87,10 +88,23 @@ def one_run_notes(summary: pd.DataFrame) -> list[str]:
     ] * bool(own)
 
 
+def oddity_notes(rows: pd.DataFrame) -> list[str]:
+    """What to say of the most episodes that any of these rows has with OPT = 0, and with a far place."""
+    zero, far = (
+        int(rows[name].max()) if name in rows and len(rows) else 0 for name in ("zero_optima", "far_episodes")
+    )
+    return [
+        f"OPT is 0 in {zero:,} of the episodes. There the ratio is 1 for no cost and infinite for any, so go by the "
+        "ratio of means."
+    ] * bool(zero) + [
+        f"A place in {far:,} of the episodes is swapped or far away, and dominates their cost; {FAR_FIX}."
+    ] * bool(far)
+
+
 def summary_notes(summary: pd.DataFrame) -> list[str]:
     """What a reader of `summary_cells` has to know."""
     notes = ["* marks the best and all that are tied with it, at 95% for all pairs together."]
-    notes += one_run_notes(summary)
+    notes += one_run_notes(summary) + oddity_notes(summary)
     if "priced_ratio" in summary:
         notes.append("Ranks and differences go by the ratio with price: (cost + price of the queries) / OPT.")
     if summary["invalid_actions"].any():

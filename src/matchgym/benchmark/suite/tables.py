@@ -3,9 +3,10 @@
 import pandas as pd
 
 import matchgym
-from matchgym.benchmark.reports.tables import number, one_run_notes, with_interval
+from matchgym.benchmark.reports.tables import number, oddity_notes, one_run_notes, with_interval
 from matchgym.benchmark.suite.scores import Card
 from matchgym.benchmark.suite.tasks import FLOOR, QUESTIONS, TASKS, TRIPS
+from matchgym.benchmark.summary import oddities
 from matchgym.core.errors import one_of
 
 
@@ -57,6 +58,7 @@ def notes(card: Card, ranking: pd.DataFrame) -> list[str]:
         f"A score is 0 for greedy and 1 for the optimum, or for an adversary's lower bound, and at least {FLOOR:g}. "
         f"IQM is the interquartile mean, and P(better) the probability of improvement over {ranking['reference'][0]}.",
         *one_run_notes(ranking),
+        *oddity_notes(pd.DataFrame(oddities(own) for _, own in card.episodes.groupby("task"))),
     ]
     if "quick" in card.version:
         lines.append("This was a quick look, on few episodes: do not quote it.")

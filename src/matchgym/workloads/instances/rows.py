@@ -33,7 +33,8 @@ class InstanceTable:
             if batch.ragged:
                 raise InputError(
                     f"the cells on {table.unit} {batch.ragged[0]} do not fit the header; give each column "
-                    "one cell, and with decimal commas use semicolons between cells"
+                    "one cell, even a blank one, end the last line, "
+                    "and with decimal commas use semicolons between cells"
                 )
             self.lines += batch.lines
             if len(self.lines) > MAX_ROWS:

@@ -2,11 +2,14 @@
 
 import csv
 import io
+import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from operator import itemgetter
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ import numpy as np
 from matchgym.core.errors import InputError
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.column_names import squeezed
+from matchgym.workloads.tables.damage import CUT, Sample
 from matchgym.workloads.tables.opening import HEAD, Source
 from matchgym.workloads.tables.table import BATCH, Batch
 
@@ -22,20 +26,26 @@ DELIMITERS = ",;\t| "
 HEADER_LINES = 100
 #: The longest line, in characters.
 MAX_LINE = 2**20
+#: The rows that show what a file's cells are like.
+SAMPLE = 1000
+
+#: A cell that only a row of data has: a time, a decimal fraction or a long number.
+_VALUE = re.compile(r"(\S*\d[ T])?\d\d?:\d\d.{0,16}|[-+]?\d+[.,]\d+|\d{9,}")
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Any:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))  # A zone's outline is one cell.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _header_candidates(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row near the top with the line it ends on. A title's stray quote may swallow the next rows."""
+def _header_candidates(lines: list[str], delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row near the top, with the lines before it and up to its end. A stray quote may swallow several."""
     for first, line in enumerate(lines[:HEADER_LINES]):
         if delimiter in line:
             with suppress(csv.Error):
                 reader = _rows(lines[first : first + HEADER_LINES], delimiter)
                 row = next(reader)
-                yield first + reader.line_num, row
+                yield first, first + reader.line_num, row
 
 
 def _names(row: list[str]) -> list[str]:
@@ -45,37 +55,71 @@ def _names(row: list[str]) -> list[str]:
     return names
 
 
+def _values(row: list[str]) -> int:
+    return sum(bool(_VALUE.fullmatch(tidy(cell))) for cell in row)
+
+
+def _first_data(rows: list[tuple[int, int, list[str]]]) -> tuple[int, int, list[str]]:
+    """The most values in one of these rows, and the first row of the usual length with the lines before it."""
+    usual = mode(len(row) for *_, row in rows) if rows else 0
+    like = [(above, row) for above, _, row in rows if len(row) >= usual - 1]
+    return (max(_values(row) for _, row in like), *like[0]) if like else (0, HEADER_LINES, [])
+
+
 class CsvTable:
-    """The header is the row in which `score` recognises most, under whichever delimiter."""
+    """The header is the row in which `score` recognises most, under whichever delimiter.
+
+    Attributes:
+        skip: the lines above the data.
+        first_row: its cells, if there is no header. The columns are then called 1, 2 and so on.
+    """
 
     unit = "line"
 
     def __init__(self, source: Source, score: Callable[[list[str]], int]) -> None:
         self.source, self._score = source, score
         self.notes: set[str] = set()
+        self.first_row: list[str] = []
         self._ended = True
         with source.text() as text:
             lines = io.StringIO(text.read(HEAD)).readlines()
-        best = (-1, 0, 0)
+        best, data = (-1, 0, 0), (0, 0, list[str](), "")
         for delimiter in DELIMITERS:
             # Words in a title can look like column names, so spaces delimit only as a last resort.
             if delimiter == " " and best[0] > 1:
                 break
-            for line, row in _header_candidates(lines, delimiter):
+            candidates, rows = [], []
+            for above, line, row in _header_candidates(lines, delimiter):
                 names = _names(row[1:] if delimiter == " " and row[:1] == ["#"] else row)
-                known = score(names)
+                if _values(row) >= max(known := score(names), 1):
+                    rows.append((above, line, row))
+                else:
+                    candidates.append((known, line, names))
+            first = _first_data(rows)
+            data = max(data, (*first, delimiter), key=itemgetter(0))
+            for known, line, names in candidates:
                 rank = (known, 0 if delimiter == " " else sum(map(bool, names)), -line)
-                if rank > best and (known > 1 or delimiter != " "):
-                    best, self.delimiter, self._skip, self.names = rank, delimiter, line, names
-        if best[0] < 0:
+                if rank > best and (known > 1 or (delimiter != " " and line <= first[1])):
+                    best, self.delimiter, self.skip, self.names = rank, delimiter, line, names
+        if best[0] < 2 and data[0] and (best[0] < 0 or self.skip > data[1] or 2 * best[1] <= len(data[2])):
+            _, self.skip, self.first_row, self.delimiter = data
+            self.names = [str(number + 1) for number in range(len(self.first_row))]
+        elif best[0] < 0:
             raise InputError(
                 f"{source} has no header with several columns in its first {HEADER_LINES} lines; "
                 "give a table delimited by commas, semicolons or tabs"
             )
 
+    def sample(self) -> list[list[str]]:
+        """The first rows under the header, as they stand."""
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows.extend(islice(_rows(self._lines(), self.delimiter), SAMPLE))
+        return rows
+
     def _lines(self) -> Iterator[str]:
         with self.source.text() as text:
-            for line in islice(iter(partial(text.readline, MAX_LINE), ""), self._skip, None):
+            for line in islice(iter(partial(text.readline, MAX_LINE), ""), self.skip, None):
                 self._ended = line[-1] == "\n"
                 if not self._ended and len(line) == MAX_LINE:
                     raise InputError(f"{self.source} has a line of over {MAX_LINE:,} characters; give CSV")
@@ -88,28 +132,27 @@ class CsvTable:
         )
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
-        """Empty rows, comments and repeats of the header are passed over; short rows end in blanks."""
+        """Empty rows, comments and repeats of the header are passed over."""
         # One more cell than is wanted, because with a single position `itemgetter` gives no tuple.
         width, probe, pick = len(self.names), wanted[0], itemgetter(*wanted, wanted[0])
+        sample = Sample([row for row in self.sample() if not self._is_filler(row)], width, wanted)
         reader = _rows(self._lines(), self.delimiter)
         lines: list[int] = []
         ragged: list[int] = []
         cells: list[str] = []
-        line, trimmed = self._skip, False
+        line = self.skip
         try:
             for row in reader:
-                first, line = line + 1, self._skip + reader.line_num
+                first, line = line + 1, self.skip + reader.line_num
                 if line > first and any("\n" in c and c.count(self.delimiter) >= width - 1 for c in row):
                     raise self._open_quote(first)
-                if len(row) != width or not row[probe][:1].isdigit() or row[0].startswith("#"):
+                odd = len(row) != sample.sound or len(row) > width or not self._ended
+                if odd or not row[probe][:1].isdigit() or row[0].startswith("#"):
                     if self._is_filler(row) or self._is_header(row, first):
                         continue
-                    # The only short row, without a line end, may stop in the middle of a number.
-                    cut = not (self._ended or trimmed) and len(row) < min(width, max(wanted) + 2)
-                    if cut or "".join(row[width:]).strip():
+                    if odd and self._is_damaged(row, first, sample):
                         ragged.append(first)
                         continue
-                    trimmed |= len(row) < width
                     row += [""] * (width - len(row))
                 lines.append(first)
                 cells += pick(row)
@@ -120,6 +163,18 @@ class CsvTable:
             raise self._open_quote(line + 1) from error
         if lines or ragged:
             yield _batch(lines, cells, len(wanted), ragged)
+
+    def _is_damaged(self, row: list[str], line: int, sample: Sample) -> bool:
+        if "".join(row[len(self.names) :]).strip() or (len(row) != sample.sound and sample.has_slid(row)):
+            return True
+        shortfall = 0 if self._ended else sample.shortfall(row)
+        if 0 < shortfall < CUT:
+            doubt = (
+                f"line {line} has no line end and its last cell, {row[-1]!r}, is short; was the file cut off?"
+            )
+            self.notes.add(doubt)
+            warnings.warn(f"{self.source}: {doubt}", stacklevel=2)
+        return shortfall >= CUT
 
     def _is_filler(self, row: list[str]) -> bool:
         """An empty row, a rule such as ----, or a comment. A first cell like "#12" or "#N/A" is data."""

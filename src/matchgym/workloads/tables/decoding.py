@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from matchgym.core.errors import InputError
 
@@ -45,3 +46,13 @@ def find_encoding(head: bytes, given: str | None, name: object) -> str:
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     foreign = len(text) - len(text.encode("ascii", "ignore"))
     return "cp1252" if 2 * text.count("\ufffd") > foreign else "utf-8"
+
+
+def likely_pages(head: bytes) -> list[str]:
+    """The code pages that these bytes can be in. Those with two bytes to a sign, which few files fit, come first."""
+    pages = []
+    for page in ("cp932", "cp936", "cp949", "cp950", "cp1252", "cp1251"):
+        with suppress(UnicodeError):
+            codecs.getincrementaldecoder(page)().decode(head)
+            pages.append(page)
+    return pages

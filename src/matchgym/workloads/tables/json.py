@@ -13,6 +13,7 @@ from matchgym.core.errors import InputError
 from matchgym.core.files import check_nesting
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.opening import Source
+from matchgym.workloads.tables.shapes import well_known_text
 from matchgym.workloads.tables.table import BATCH, Batch
 
 #: The most characters in one JSON object, which has to be held in memory. Lists are streamed.
@@ -47,7 +48,7 @@ def _objects(text: IO[str], source: Source) -> Iterator[dict[str, Any]]:
             if not more or (len(buffer) - error.pos > BLOCK and "Unterminated" not in error.msg):
                 raise InputError(
                     f"{source} is not valid JSON, or is cut off ({error.msg}, line {lines + error.lineno}); "
-                    "repair it, export it again, or give its --encoding if that is not Unicode"
+                    f"{source.encoding_advice() or 'repair it or export it again'}"
                 ) from error
             if len(buffer) - at >= MAX_OBJECT:
                 raise InputError(
@@ -95,7 +96,7 @@ def _field(key: str) -> str:
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    """Nested fields get dotted names, and a GeoJSON point becomes well-known text."""
+    """Nested fields get dotted names, and a GeoJSON geometry becomes well-known text."""
     flat = {}
     for key, value in record.items():
         name = prefix + _field(key)
@@ -103,8 +104,8 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
             flat[name] = value
         elif not isinstance(value, dict):
             flat[name] = "" if value is None else str(value)
-        elif value.get("type") == "Point" and isinstance(value.get("coordinates"), list):
-            flat[name] = f"POINT ({' '.join(map(str, value['coordinates'][:2]))})"
+        elif isinstance(value.get("type"), str) and isinstance(value.get("coordinates"), list):
+            flat[name] = well_known_text(value["type"], value["coordinates"])
         else:
             flat.update(_flatten(value, f"{name}."))
     return flat

@@ -18,7 +18,7 @@ from typing import IO, Any
 
 from matchgym.core.errors import InputError
 from matchgym.core.files import PathLike
-from matchgym.workloads.tables.decoding import WORKBOOK, find_encoding
+from matchgym.workloads.tables.decoding import WORKBOOK, find_encoding, likely_pages
 
 #: How much of a file is looked at to find its encoding, its format and its header.
 HEAD = 2**18
@@ -73,6 +73,14 @@ class Source:
         """The first bytes of the content."""
         with self.binary() as stream:
             return stream.read(HEAD)
+
+    def encoding_advice(self) -> str:
+        """What to tell the user of a file that is not Unicode, whose encoding had to be guessed."""
+        head = self.head()
+        if self.encoding or head.startswith(b"PAR1") or find_encoding(head, None, self) != "cp1252":
+            return ""
+        pages = " or ".join(likely_pages(head)) or "its code page"
+        return f"it is not UTF-8 and was read as cp1252, so give its --encoding, perhaps {pages}"
 
     @contextmanager
     def text(self) -> Iterator[IO[str]]:

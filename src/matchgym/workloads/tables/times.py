@@ -19,6 +19,7 @@ from matchgym.workloads.tables.dates import ANY_ORDER, DAY, readings, settle_ord
 EARLIEST, LATEST = 631_152_000, 4_102_444_800
 #: The day number of 1970-01-01 in a spreadsheet.
 SERIAL_1970 = 25_569
+SERIAL = "a spreadsheet's days since 1900"
 #: The first and last second of the years 1 to 9999.
 CALENDAR = (-62_135_596_800, 253_402_300_799)
 
@@ -84,6 +85,8 @@ class Clock:
         self.notes: set[str] = set()
         #: Whether any cell had a time of day, and not a date alone.
         self.timed = False
+        #: What bare numbers were taken for.
+        self.guesses: set[str] = set()
         self._zones: set[float] = set()
         self._days: dict[str, float] = {}
 
@@ -95,8 +98,16 @@ class Clock:
             known = np.where((seconds < CALENDAR[0]) | (seconds > CALENDAR[1]), UNREADABLE, seconds)
             return np.where(np.isnat(column), BLANK, known)
         if column.dtype.kind == "f":
-            values, where = np.unique(column, return_inverse=True)
-            return np.array([self._counted(value) for value in values.tolist()], np.float64)[where]
+            moments = self._unix(column)
+            values, where = np.unique(column[rest := np.isinf(moments)], return_inverse=True)
+            moments[rest] = np.array([self._counted(value) for value in values.tolist()], np.float64)[where]
+            return moments
+        if (
+            dates is None
+            and len(column)
+            and all(cell.isdecimal() and cell.isascii() for cell in column.tolist())
+        ):
+            return self.read(column.astype(np.float64))
         if dates is None:
             return cells.convert(column, self._moment)
         times = cells.convert(column, self._time_alone)
@@ -147,18 +158,24 @@ class Clock:
         if not math.isfinite(value):
             return value
         if EARLIEST <= (seconds := (value - SERIAL_1970) * DAY) < LATEST:
-            self.notes.add("times are numbers, read as a spreadsheet's days since 1900")
+            self.notes.add(f"times are numbers, read as {SERIAL}")
+            self.guesses.add(SERIAL)
             self.timed |= value % 1 != 0
             return round(seconds)  # A spreadsheet shows five decimals, which are off by up to 0.43 s.
         if value % 1 == 0 and (_COMPACT.fullmatch(digits := f"{value:.0f}") or readings(digits)):
             written = split(digits)
             return self._midnight(written.date) + self._into_day(written)
+        return float(self._unix(np.array([value]))[0])
+
+    def _unix(self, values: Floats) -> Floats:
+        moments = np.where(np.isnan(values), BLANK, UNREADABLE)
         for per_second in (1, 10**3, 10**6, 10**9):
-            if EARLIEST <= value / per_second < LATEST:
+            if (fits := (values >= EARLIEST * per_second) & (values < LATEST * per_second)).any():
                 self.notes.add("times are numbers, read as Unix time with no shift of zone")
+                self.guesses.add("Unix time")
                 self.timed = True
-                return round(value / per_second, 3) // 1
-        return UNREADABLE
+                moments[fits] = np.floor((values[fits] / per_second).round(3))
+        return moments
 
     def _dates(self) -> Iterator[str]:
         return (split(cells.tidy(cell)).date for cell in self._survey())

@@ -1,19 +1,53 @@
-"""Whether the coordinates of trips are what they claim to be: degrees of longitude and latitude."""
+"""Whether the places and times of trips are what they were taken for."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import reduce
 
 import numpy as np
 
 from matchgym.core.arrays import Bools, Floats
 from matchgym.core.errors import InputError
+from matchgym.core.metrics import EARTH_RADIUS_KM
+from matchgym.workloads.tables.dates import DAY
+from matchgym.workloads.tables.times import SERIAL
 
 #: The largest longitude and latitude, for a pick-up and a drop-off.
 LIMITS = np.array([180, 90, 180, 90])
 #: A place this many degrees from the median one is pointed out.
 FAR = 2
+FAR_FIX = "--drop-far drops them and --box keeps an area; in Python, load_trips(..., drop_far=True) or box="
+
+
+class FarPlaces(UserWarning):
+    """Instances are drawn from trips of which some have a swapped or far place."""
+
+
+def any_in_row(flags: Bools) -> Bools:
+    """`flags.any(axis=1)`, which NumPy is slow at when rows are short."""
+    return np.asarray(reduce(np.logical_or, flags.T))
 
 
 def out_of_range(places: Floats) -> Bools:
     """Which rows of pick-up and drop-off are not on Earth."""
-    return np.asarray((np.abs(places) > LIMITS).any(axis=1))
+    return any_in_row(np.abs(places) > LIMITS)
+
+
+def as_box(given: object) -> list[float]:
+    """West, south, east and north, from four numbers or from text with commas between them."""
+    box: list[float] = []
+    with suppress(TypeError, ValueError):
+        box = [float(edge) for edge in (given.split(",") if isinstance(given, str) else given)]  # type: ignore[attr-defined]
+    if len(box) != 4 or not (np.abs(box) <= LIMITS).all() or box[0] >= box[2] or box[1] >= box[3]:
+        raise InputError(
+            f"the box is {given!r}; give west,south,east,north in degrees, as in -74.3,40.5,-73.7,40.9"
+        )
+    return box
+
+
+def outside_box(places: Floats, box: Sequence[float]) -> Bools:
+    """Which rows of pick-up and drop-off have a place outside the box."""
+    return any_in_row((places < np.tile(box[:2], 2)) | (places > np.tile(box[2:], 2)))
 
 
 class PlaceSurvey:
@@ -26,6 +60,12 @@ class PlaceSurvey:
     def add(self, places: Floats) -> None:
         """Take in rows of four finite coordinates."""
         self._rows += len(places)
+        # Only such rows can have one of the faults.
+        places = places[
+            (places[:, 0] == np.rint(places[:, 0]))
+            | (np.abs(places[:, 0] - places[:, 2]) > FAR)
+            | out_of_range(places)
+        ]
         size, outside = np.abs(places), out_of_range(places)
         whole = (places % 1 == 0).all(axis=1)
         pickup, dropoff = places[:, :2] / 2, places[:, 2:] / 2
@@ -53,16 +93,73 @@ class PlaceSurvey:
                 raise InputError(f"the coordinates (such as {example}) {fault}")
 
 
+def far_from(points: Floats, centre: Floats) -> Bools:
+    """Which points are far from the centre, or much nearer to it with longitude and latitude swapped."""
+    away, mirrored = (np.maximum(*np.abs(each - centre).T) for each in (points, points[:, ::-1]))
+    return np.asarray((away > FAR) | (away > np.maximum(4 * mirrored, FAR / 4)))
+
+
+def far_trips(places: Floats) -> Bools:
+    """Which rows of pick-up and drop-off have a place that is far from the median one."""
+    if not len(places) or max(np.ptp(column) for column in places.T) <= FAR / 4:
+        return np.zeros(len(places), np.bool_)
+    return far_from(places[:, :2], np.median(places[:, :2], axis=0)) | far_from(
+        places[:, 2:], np.median(places[:, 2:], axis=0)
+    )
+
+
+def far_note(count: int) -> str:
+    """What to say of this many trips with far places."""
+    return (
+        f"{count:,} of the usable trips have a place over {FAR}° from the median one, or swapped; they are kept, "
+        f"and dominate the cost of an instance that draws one. {FAR_FIX}"
+    )
+
+
+def kilometres(places: Floats) -> Floats:
+    """How far each row's pick-up is from its drop-off, along the great circle."""
+    lon0, lat0, lon1, lat1 = np.radians(places).T
+    chord = np.sin((lat1 - lat0) / 2) ** 2 + np.cos(lat0) * np.cos(lat1) * np.sin((lon1 - lon0) / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chord, 1))))
+
+
+def check_guesses(trips: Floats, guesses: Collection[str], order: str | None) -> None:
+    """Raise if what was guessed about times, or the order of day and month, makes the trips absurd."""
+    if not guesses and not order:
+        return
+    start, end = trips[:, :2].T.astype(np.int64)
+    lasts = end - start
+    fault = ""
+    if guesses and lasts.any():
+        typical = float(np.median(lasts[lasts > 0]))
+        if typical > 3 * DAY:
+            fault = f"a typical trip lasts {typical / DAY:,.0f} days"
+        elif typical < 60 and (far := np.median(kilometres(trips[lasts > 0, 2:]))) * 3600 / typical > 200:
+            fault = f"a typical trip covers {far:.1f} km in {typical:.0f} s"
+    # A real day number has five decimals or more, and a count of seconds seldom over three.
+    if not fault and SERIAL in guesses and len(trips) and (days := np.ptp(start) / DAY) > 30:
+        coarse = (np.abs(start / 86.4 - np.rint(start / 86.4)) < 0.006).all() and (start % 900).any()
+        fault = f"the trips are spread over {days:,.0f} days" * bool(coarse or days > 20 * 365)
+    if fault:
+        raise InputError(
+            f"times were taken for {' and '.join(sorted(guesses))}, but then {fault}; are they in another unit, "
+            "such as seconds since midnight? Write times as 2023-10-19 08:15:00, and give a duration's unit with "
+            "--columns seconds=NAME or minutes=NAME"
+        )
+    overnight = lasts[end % DAY < start % DAY]
+    if order and len(overnight) and np.median(overnight) > 27 * DAY > np.median(lasts):
+        raise InputError(
+            f"with dates in the order {order}, the trips that pass midnight last {np.median(overnight) / DAY:.0f} "
+            "days; give the right --date-order"
+        )
+
+
 def doubts(places: Floats) -> list[str]:
     """Notes on usable places that may still distort distances."""
     notes = []
     if len(places):
-        far = int((np.abs(places - np.median(places, axis=0)) > FAR).any(axis=1).sum())
-        if far:
-            notes.append(
-                f"{far:,} of the usable trips have a place over {FAR}° from the median one; they are kept, "
-                "and dominate the cost of an instance that draws one"
-            )
-        if (places.round(2) == places).all():
+        if far := int(far_trips(places).sum()):
+            notes.append(far_note(far))
+        if all((some.round(2) == some).all() for some in (places[:100], places)):
             notes.append("coordinates have at most two decimals, about a kilometre; were they rounded?")
     return notes

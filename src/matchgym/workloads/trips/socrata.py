@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import math
 import time
 import urllib.error
 import urllib.parse
@@ -9,12 +10,18 @@ import urllib.request
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.message import Message
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 from matchgym.core.errors import InputError
+from matchgym.core.text import printable
 
 #: The longest wait before a retry, in seconds, whatever the server asks for.
 LONGEST_WAIT = 60.0
+#: How often to ask about a query that is still running: with the pauses, for half an hour.
+MAX_POLLS = 35
 #: The largest reply, in bytes. A full page takes about a tenth of it.
 MAX_REPLY = 2**25
 
@@ -27,6 +34,42 @@ class _Passing(Exception):
     def __init__(self, cause: str, wait: float = 0) -> None:
         super().__init__(cause)
         self.wait = wait
+
+
+class _Running(_Passing):
+    """The server has accepted the query, and has no answer yet."""
+
+
+def _asked_wait(headers: Message) -> float:
+    """The seconds in Retry-After, which is a count or a date."""
+    asked = str(headers.get("Retry-After", "")).strip()
+    with suppress(ValueError, OverflowError):
+        if asked.isdecimal():
+            return float(asked)
+        now = parsedate_to_datetime(headers["Date"]) if "Date" in headers else datetime.now(UTC)
+        then = parsedate_to_datetime(asked)
+        return math.ceil(
+            (then.replace(tzinfo=then.tzinfo or UTC) - now.replace(tzinfo=now.tzinfo or UTC)).total_seconds()
+        )
+    return 0
+
+
+def _status(error: urllib.error.HTTPError) -> str:
+    """The status, with the message of a JSON body."""
+    with (
+        error,
+        suppress(
+            OSError,
+            http.client.HTTPException,
+            ValueError,
+            RecursionError,
+            KeyError,
+            TypeError,
+            AttributeError,
+        ),
+    ):
+        return f"HTTP {error.code} ({printable(' '.join(json.loads(error.read(2**16))['message'].split())[:300])})"
+    return f"HTTP {error.code}"
 
 
 @dataclass(frozen=True)
@@ -76,20 +119,25 @@ class Portal:
             offset, previous = offset + len(page), page
 
     def _get(self, url: str, say: Callable[[str], None]) -> list[Record]:
-        attempt = 0
+        failures = polls = 0
         while True:
             try:
                 return self._request(url)
             except _Passing as failure:
-                if attempt >= self.retries:
+                running = isinstance(failure, _Running)
+                if running and polls >= MAX_POLLS:
+                    raise InputError(f"{self.url} is still working on the query; try later") from failure
+                if not running and failures >= self.retries:
                     raise InputError(
-                        f"the download from {self.url} failed {attempt + 1} times, last with {failure}; "
+                        f"the download from {self.url} failed {failures + 1} times, last with {failure}; "
                         "check the connection and try later, or pass an app token with --token if throttled"
                     ) from failure
-                wait = min(max(failure.wait, self.pause * 2**attempt), LONGEST_WAIT)
+                wait = min(
+                    max(failure.wait, self.pause * 2 ** (polls if running else failures)), LONGEST_WAIT
+                )
                 say(f"{failure}; trying again in {wait:g} s")
             time.sleep(wait)
-            attempt += 1
+            polls, failures = polls + running, failures + (not running)
 
     def _request(self, url: str) -> list[Record]:
         request = urllib.request.Request(
@@ -99,14 +147,21 @@ class Portal:
             request.add_unredirected_header("X-App-Token", self.token)
         try:
             with urllib.request.urlopen(request, timeout=self.timeout) as reply:
+                if reply.status == 202:
+                    raise _Running("the query is still running", _asked_wait(reply.headers))
                 body = reply.read(MAX_REPLY + 1)
         except urllib.error.HTTPError as error:
-            error.close()
+            status = _status(error)
             if error.code in (408, 429) or error.code >= 500:
-                asked = error.headers.get("Retry-After", "")
-                raise _Passing(f"HTTP {error.code}", float(asked) if asked.isdecimal() else 0) from error
-            fix = "check the app token" if error.code in (401, 403) else "check the base URL"
-            raise InputError(f"{self.url} answered HTTP {error.code}; {fix}") from error
+                raise _Passing(status, _asked_wait(error.headers)) from error
+            fix = "check the base URL"
+            if error.code in (401, 403):
+                fix = (
+                    "check the app token"
+                    if self.token
+                    else "the portal or a proxy denies access to the data set"
+                )
+            raise InputError(f"{self.url} answered {status}; {fix}") from error
         except (OSError, http.client.HTTPException) as error:
             cause = " ".join(str(getattr(error, "reason", error)).split())
             raise _Passing(f"no whole reply ({cause})") from error

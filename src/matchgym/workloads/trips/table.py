@@ -23,6 +23,17 @@ def round_degrees(degrees: Floats) -> Floats:
     return rounded
 
 
+def _order(rows: Floats) -> Ints:
+    """`np.lexsort` by all columns, which sorts by the later ones only where the starts and ends tie."""
+    start, lasts = rows[:, 0] - rows[:, 0].min(initial=np.inf), rows[:, 1] - rows[:, 0]
+    key = start * 2**16 + np.clip(lasts, 0, 2**16 - 1)
+    order = np.argsort(key)
+    same = np.diff(key[order]) == 0
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
+    order[tied] = order[tied][np.lexsort(rows.take(order[tied], axis=0).T[::-1])]
+    return order
+
+
 @dataclass(frozen=True)
 class TripReport:
     """What became of the rows of the files.
@@ -71,9 +82,9 @@ class Trips:
     @classmethod
     def from_rows(cls, rows: Floats, report: TripReport, origin: dict[str, Any]) -> Self:
         """From rows of start, end, pick-up and drop-off in any order, with places already rounded."""
-        order = np.lexsort(rows.T[::-1])
-        start, end = (rows[order, column].astype(np.int64) for column in (0, 1))
-        pickup, dropoff = (np.ascontiguousarray(rows[order, column : column + 2]) for column in (2, 4))
+        rows = rows.take(_order(rows), axis=0)
+        start, end = (rows[:, column].astype(np.int64) for column in (0, 1))
+        pickup, dropoff = (np.ascontiguousarray(rows[:, column : column + 2]) for column in (2, 4))
         return cls(start, end, pickup, dropoff, report, origin)
 
     @property
