@@ -11,15 +11,16 @@ from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.jit import kernel
 
 # Trust grows from the first figure to the second with the number of predictions. Each doubt alone halves it at
-# these sizes. They were chosen on `forecast_noise` alone, and nothing hangs on their exact values.
-_FIRST, _MOST, _GAP, _EXCESS = 0.7, 0.98, 0.7, 4.0
+# about these sizes. The gap's doubt levels off, since fresh errors add to it with every query, however small they
+# are. All were chosen on the two built-in kinds of error, and nothing hangs on their exact values.
+_FIRST, _MOST, _GAP, _EXCESS, _LEVEL = 0.7, 0.98, 0.7, 4.0, 2.5
 
 
 def trust(evidence: Floats) -> Floats:
     """For each row of evidence. Staying under 1 prefers a server that lies on the way to the follower's."""
     gap, excess, count = evidence[:, GAP], evidence[:, EXCESS], evidence[:, PREDICTIONS]
     earned = _MOST - (_MOST - _FIRST) / np.maximum(count, 1)
-    return np.where(count > 0, earned / (1 + gap / _GAP + (excess / _EXCESS) ** 2), 0.0)
+    return np.where(count > 0, earned / (1 + gap / (_GAP + gap / _LEVEL) + (excess / _EXCESS) ** 2), 0.0)
 
 
 @kernel

@@ -12,7 +12,9 @@ from matchgym.core.setting import Setting
 
 
 @kernel
-def _serve(seen: Floats, first: int, last: int, gamma: float, used: Mask, *arrays: Floats | Ints) -> Ints:
+def _serve(
+    seen: Floats, first: int, last: int, gamma: float, used: Mask, arrays: tuple[Floats | Ints, ...]
+) -> Ints:
     offline = Matching(*arrays)  # type: ignore[arg-type]
     if first == 0:  # A fresh start, in which the servers taken already are out of play.
         for server in range(len(used)):
@@ -28,7 +30,7 @@ def _serve(seen: Floats, first: int, last: int, gamma: float, used: Mask, *array
 
 @kernel
 def _serve_stretches(
-    rows: Floats, asked: Bools, predictions: Mask, gamma: float, *arrays: Floats | Ints
+    rows: Floats, asked: Bools, predictions: Mask, gamma: float, arrays: tuple[Floats | Ints, ...]
 ) -> Ints:
     choices, start, used = np.full(len(rows), -1), 0, np.zeros(rows.shape[1], np.int8)
     for stop in range(len(rows) + 1):
@@ -78,13 +80,13 @@ class NetCost(Algorithm):
         first = self._count
         self._count += len(feed.rows)
         self._seen[first : self._count] = feed.rows
-        return _serve(self._seen, first, self._count, self.gamma, self.used, *self.offline)
+        return _serve(self._seen, first, self._count, self.gamma, self.used, tuple(self.offline))
 
     def serve_stretches(self, feed: Feed, taken: Mask | None) -> Ints:
         if feed.shared is None:
             return super().serve_stretches(feed, taken)
         assert self.offline is not None  # A whole episode, without a call for each stretch.
-        return _serve_stretches(feed.rows, feed.asked, feed.predictions, self.gamma, *self.offline)
+        return _serve_stretches(feed.rows, feed.asked, feed.predictions, self.gamma, tuple(self.offline))
 
     def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         return Guarantee((2 * setting.rounds - 1) * optimal_cost, "(2n − 1)·OPT") if self.gamma == 1 else None

@@ -94,3 +94,10 @@ def test_its_training_beats_greedy_and_the_file_is_a_policy(tmp_path):
     )
     assert matchgym.summarize(runs)["tied"].tolist() == [True, False]
     assert matchgym.summarize(runs)["policy"][0] == "mine"
+
+
+@pytest.mark.parametrize(("env", "noise"), [("Line", 0.02), ("Plane", 0.07)])
+def test_small_fresh_errors_in_every_round_do_not_end_the_trust(env, noise):
+    runs = evaluate(env, ["guarded-v1", "direct"], 40, separation=1, noise=noise)
+    ratios = runs.groupby("policy")["ratio"].mean()
+    assert ratios["guarded-v1"] <= 1.08 * ratios["direct"]

@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled: cached on disk, and without fast-math."""
 
+import inspect
 import threading
 import time
 from collections.abc import Callable
@@ -17,6 +18,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Compile `function` on its first call, or load it from the cache."""
+    if function.__code__.co_flags & inspect.CO_VARARGS:
+        raise TypeError("Numba may load a cached kernel with *args anew at every call; pass a tuple")
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     compiled._cache = KernelCache(compiled)
     return cast(F, compiled)
