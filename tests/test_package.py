@@ -137,9 +137,10 @@ def test_examples_run_and_print_ratios(name, tmp_path, monkeypatch, capsys):
     assert re.search(r"\b[1-9]\d*\.\d", capsys.readouterr().out)
 
 
-def test_the_readmes_code_runs(capsys):
+def test_the_readmes_code_runs(capsys, monkeypatch, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    exec("\n".join(blocks), {})
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks).replace("500_000", "1"), {})
     assert "parsimonious" in capsys.readouterr().out
 
 

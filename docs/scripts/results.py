@@ -25,9 +25,9 @@ def lines(axes, rows, x, policies, title, label):
     axes.set(title=title, xlabel=label)
 
 
-def save(figure, name, label="mean cost / OPT"):
+def save(figure, name, label="mean cost / OPT", columns=5):
     figure.axes[0].set_ylabel(label)
-    charts.legend_below(figure)
+    charts.legend_below(figure, columns)
     charts.save_figure(IMAGES / name, figure, overwrite=True)
 
 
@@ -85,15 +85,16 @@ def errors():
             rows = matchgym.summarize(matchgym.sweep(env, policies, sizes, 150))
             for axes, (k, own) in zip(pair, rows.groupby("separation"), strict=True):
                 lines(axes, own, kind, policies, f"{env}, k = {k}", sign)
-                axes.set(ylim=(0.98, 1.9))
                 axes.set_xscale("symlog", linthresh=0.02, linscale=0.35)
+                axes.set(xlim=(-0.005, 1.8), ylim=(0.98, 1.9))
+                axes.minorticks_off()
                 axes.set_xticks([0, 0.02, 0.1, 0.5, 1.5], ["0", "0.02", "0.1", "0.5", "1.5"])
             table = rows.pivot(index=list(sizes), columns="policy", values="ratio")
             print(
                 env, kind, "the most over greedy", table.div(table["greedy"], axis=0).max().round(3).to_dict()
             )
     grid[1, 0].set_ylabel("mean cost / OPT")
-    save(figure, "prediction_errors.png")
+    save(figure, "prediction_errors.png", columns=6)
 
 
 #: Other predictors, which no constant was chosen on: each forecasts the requests from the true ones.

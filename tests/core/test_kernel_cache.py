@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from matchgym.core.jit import kernel
+
 HEAD = "from matchgym.core.jit import kernel\n"
 RUN = [
     sys.executable,
@@ -57,3 +59,8 @@ def test_two_cold_processes_and_a_damaged_file_do_no_harm(project, tmp_path):
     for path in (tmp_path / "cache" / "kernels").iterdir():
         path.write_bytes(path.read_bytes()[:100])
     assert _run() == ["6", "0"]
+
+
+def test_a_kernel_that_the_cache_cannot_serve_is_refused():
+    with pytest.raises(TypeError, match="pass a tuple"):
+        kernel(lambda *arrays: arrays[0])

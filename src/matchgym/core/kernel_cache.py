@@ -36,7 +36,7 @@ def _ingredients(thing: Any, scope: dict[str, Any], seen: set[int]) -> Iterator[
             for part in (function.__code__, *(cell.cell_contents for cell in function.__closure__ or ())):
                 yield from _ingredients(part, function.__globals__, seen)
     elif isinstance(thing, CodeType):
-        yield thing.co_code, thing.co_names
+        yield thing.co_code, thing.co_names, thing.co_argcount
         named = [scope[name] for name in thing.co_names if name in scope]
         modules = [vars(value) for value in named if isinstance(value, ModuleType) and value is not np]
         members = [module[name] for module in modules for name in thing.co_names if name in module]
