@@ -36,7 +36,7 @@ def _serve_stretches(
     for stop in range(len(rows) + 1):
         if stop == len(rows) or asked[stop]:
             if start < stop:
-                served = _serve(rows[start:stop], variable(0), stop - start, gamma, used, *arrays)
+                served = _serve(rows[start:stop], variable(0), stop - start, gamma, used, arrays)
                 for i in range(len(served)):
                     choices[start + i] = served[i]
             if stop < len(rows):
