@@ -7,20 +7,28 @@ from matchgym.baselines.evidence import EXCESS, GAP, PREDICTIONS, Evidence, stra
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.guarded import SLACK, Guarded, guard
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.jit import kernel
 
-# Trust grows from the first figure to the second with the number of predictions. Each doubt alone halves it at
-# about these sizes. The gap's doubt levels off, since fresh errors add to it with every query, however small they
-# are. All were chosen on the two built-in kinds of error, and nothing hangs on their exact values.
-_FIRST, _MOST, _GAP, _EXCESS, _LEVEL = 0.7, 0.98, 0.7, 4.0, 2.5
+# While no prediction is proven false, trust grows with their number from the first figure to the second. A gap is
+# such a proof, and then it is the third, or the fourth if the predictions are not nested: such errors partly cancel.
+_FIRST, _MOST, _LASTING, _FRESH = 0.5, 0.98, 0.75, 0.95
+# Each doubt halves it at about these sizes; the gap's at most once, since even small fresh errors keep adding to it.
+# All were chosen on the built-in errors and a few biased oracles.
+_GAP, _EXCESS, _EXCESS_IF_DISPROVEN = 0.45, 1.5, 0.7
 
 
-def trust(evidence: Floats) -> Floats:
-    """For each row of evidence. Staying under 1 prefers a server that lies on the way to the follower's."""
+def trust(evidence: Floats, unnested: Bools, busy: float) -> Floats:
+    """For each row of evidence, where a share `busy` of the servers will be used.
+
+    Staying under 1 prefers a server that lies on the way to the follower's. The more servers are to spare, the less
+    a detour can save, and so the less a false prediction is worth.
+    """
     gap, excess, count = evidence[:, GAP], evidence[:, EXCESS], evidence[:, PREDICTIONS]
-    earned = _MOST - (_MOST - _FIRST) / np.maximum(count, 1)
-    return np.where(count > 0, earned / (1 + gap / (_GAP + gap / _LEVEL) + (excess / _EXCESS) ** 2), 0.0)
+    disproven, left = gap > 1e-9, np.where(unnested, _FRESH, _LASTING) * busy**2
+    earned = np.where(disproven, left, _MOST - (_MOST - _FIRST) / np.maximum(count, 1))
+    allowed = np.where(disproven, _EXCESS_IF_DISPROVEN * busy**2, _EXCESS)
+    return np.where(count > 0, earned / (1 + gap / (_GAP + gap) + (excess / allowed) ** 2), 0.0)
 
 
 @kernel
@@ -71,12 +79,19 @@ class GuardedV1(Guarded):
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
-        self._evidence, self._paid = Evidence(self.setting), np.zeros(1)
+        self._evidence, self._paid, self._unnested = Evidence(self.setting), np.zeros(1), False
 
     def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
         if self._follower < 0:
             return super().follow(feed, first, second)
-        weights = trust(self._evidence.weigh(feed.rows, feed.asked, feed.predictions))
+        told, unnested = np.vstack([self._evidence.latest, feed.predictions[feed.asked]]), feed.asked.copy()
+        unnested[feed.asked] = (told[:-1] > told[1:]).any(axis=1)
+        unnested = np.logical_or.accumulate(unnested) | self._unnested
+        evidence, self._unnested = (
+            self._evidence.weigh(feed.rows, feed.asked, feed.predictions),
+            bool(unnested[-1]),
+        )
+        weights = trust(evidence, unnested, self.setting.rounds / self.setting.n)
         state = self.ledger, self.led, self.used, self._paid
         return _follow(
             self.setting.server_distances,

@@ -47,7 +47,7 @@ def env_id(name: str) -> str:
     """The registered id for a short name such as "Plane". A registered id stands for itself."""
     if not isinstance(name, str):
         raise InputError(f"the environment is a {type(name).__name__}; give its id or name, such as 'Plane'")
-    if name in gym.registry and "/" in name:
+    if name in gym.registry:
         return name
     entries = ENVIRONMENTS | NEAREST
     short = {known.lower(): known for known in entries}.get(name.removeprefix("matchgym/").lower(), name)

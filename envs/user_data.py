@@ -15,7 +15,7 @@ from matchgym.core.files import check_format
 from matchgym.core.instance import FORMAT, VERSION, Instance
 from matchgym.core.metrics import EARTH_RADIUS_KM
 from matchgym.envs.fixed import FixedSource
-from matchgym.envs.source import Extent
+from matchgym.envs.source import Extent, Terms
 from matchgym.workloads.instances.loading import load_instances
 from matchgym.workloads.trips.download import find_paper_day
 from matchgym.workloads.trips.loading import Trips, load_trips
@@ -72,6 +72,13 @@ class Taxi(FixedSource):
             if np.isin(_identities(past), _identities(self.trips)).any():
                 raise InputError(
                     "the history shares trips with the data, so it shows the future; use another day"
+                )
+            if len(past) and far_from(
+                np.median(past.pickup, axis=0)[None], np.median(self.trips.pickup, axis=0)
+            ):
+                warnings.warn(
+                    "the history's trips are far from the data's, so they tell nothing of demand",
+                    stacklevel=2,
                 )
             self._history = TripHistory(past, self.n)
 
@@ -147,6 +154,25 @@ class Custom(FixedSource):
                     "the history holds one of the instances, so it shows the future; give others"
                 )
         self.keep_history(history, first.metric)
+
+    def accept(self, terms: Terms) -> Terms:
+        """Point out terms under which recorded instances do not play as they were recorded."""
+        rules = {str(each.rule) for each in self.instances if each.rule is not None and each.rule.given()}
+        if rules and not terms.rule.given():
+            warnings.warn(
+                f"the instances were recorded under {min(rules)}, but no query rule is given, so none is allowed; "
+                "pass that rule to repeat their figures, or budget=0",
+                stacklevel=2,
+            )
+        altered = terms.order == "random" or 0 < (terms.rounds or 0) < self.instances[0].rounds
+        if any(each.predictions for each in self.instances) and (
+            altered or terms.noise or terms.forecast_noise or terms.oracle
+        ):
+            warnings.warn(
+                "the instances' recorded predictions are not used with another order, other rounds or another oracle",
+                stacklevel=2,
+            )
+        return super().accept(terms)
 
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
         return self.instances[index % len(self.instances)]

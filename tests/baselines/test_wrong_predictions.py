@@ -101,3 +101,23 @@ def test_small_fresh_errors_in_every_round_do_not_end_the_trust(env, noise):
     runs = evaluate(env, ["guarded-v1", "direct"], 40, separation=1, noise=noise)
     ratios = runs.groupby("policy")["ratio"].mean()
     assert ratios["guarded-v1"] <= 1.08 * ratios["direct"]
+
+
+def central(setting, requests):
+    """Nested and cheap to follow at first, but biased towards the middle."""
+    used, prices = np.zeros(setting.n, bool), 2 * setting.server_distances.mean(axis=1)
+    for row in requests.distances:
+        used[np.where(used, np.inf, row + prices).argmin()] = True
+    return used
+
+
+@pytest.mark.parametrize(
+    "errors", [{"oracle": central}, {"oracle": central, "rounds": 50}, {"forecast_noise": 0.1, "rounds": 50}]
+)
+def test_a_biased_oracle_is_found_out_with_spare_servers_too(errors):
+    ratios = (
+        evaluate("Plane", ["guarded-v1", "greedy"], 25, separation=10, **errors)
+        .groupby("policy")["ratio"]
+        .mean()
+    )
+    assert ratios["guarded-v1"] <= 1.08 * ratios["greedy"]

@@ -166,10 +166,10 @@ def test_training_without_the_extra_says_how_to_install_it(cli, monkeypatch):
 
 
 def test_speed_reports_each_figure_beside_its_peer():
-    from matchgym.benchmark.speed import _race
+    from matchgym.benchmark.speed.timing import race
 
     calls = []
-    ours, peer = _race(lambda: calls.append("ours") or 10**9, lambda: calls.append("peer") or 1, 2)
+    ours, peer = race(lambda: calls.append("ours") or 10**9, lambda: calls.append("peer") or 1, 2)
     assert calls == ["ours", "peer"] * 3
     assert 0 < ours < peer
 

@@ -196,3 +196,47 @@ def test_a_batch_method_changes_no_result_and_is_used():
     figures = runs[["cost", "queries", "prediction_error"]].to_numpy()
     assert np.array_equal(figures[:140], figures[140:])
     assert set(mine.sizes) == {128, 12, 1}
+
+
+def test_a_bare_environment_does_not_stand_in_for_the_statistics(tmp_path):
+    model = trained("nearest")[0]
+    model.save(tmp_path / "model.zip")
+    again = PPO.load(
+        tmp_path / "model.zip", env=make_vec_env("PlaneNearest", 1, ask="policy", nearest=3, **SMALL)
+    )
+    with pytest.raises(UnsupportedSetting, match="trained under VecNormalize"):
+        scores(again)
+    with pytest.warns(UserWarning, match="policy alone"):
+        scores(model.policy)
+
+
+def test_statistics_are_refused_for_a_model_that_had_none(tmp_path):
+    trained("nearest")[1].save(tmp_path / "stats.pkl")
+    env = make_vec_env("PlaneNearest", 1, ask="policy", nearest=3, **SMALL)
+    PPO("MlpPolicy", env, **SHORT).learn(16).save(tmp_path / "model.zip")
+    with pytest.raises(UnsupportedSetting, match="not trained under VecNormalize"):
+        scores(f"{tmp_path}/model.zip+stats.pkl")
+
+
+class ShowsReward(gym.Wrapper):
+    def step(self, action):
+        obs, reward, *rest = self.env.step(action)
+        return obs + np.float32(20 * reward), reward, *rest
+
+
+@pytest.mark.parametrize("reward", ["distance", "regret"])
+def test_a_wrapper_may_show_the_last_distance_but_no_regret(reward):
+    env = DummyVecEnv([lambda: ShowsReward(gym.make("matchgym/PlaneNearest-v0", reward=reward, **SMALL))])
+    model = PPO("MlpPolicy", env, **SHORT)
+    if reward == "distance":
+        assert own_loop(model, env) == scores(model)
+    else:
+        with pytest.raises(UnsupportedSetting, match="a regret holds the future"):
+            scores(model)
+
+
+def test_a_model_that_is_given_an_id_learns_on_other_episodes_than_the_benchmarks():
+    model = PPO("MlpPolicy", "matchgym/PlaneNearest-v0", **SHORT).learn(16)
+    first = make_env("Plane")
+    first.reset(seed=0)
+    assert not np.isin(model.env.envs[0].unwrapped.setting.servers, first.setting.servers).any()

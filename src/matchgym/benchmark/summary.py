@@ -1,5 +1,6 @@
 """The ranking of policies: means with 95% intervals, and paired differences."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,13 +34,22 @@ def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, 
             "a policy has several rows for one seed, so the runs mix settings; "
             "name the columns that tell them apart, as in summarize(runs, by=['separation'])"
         )
+    optima = runs.groupby("seed")["optimal_cost"]
+    # An adversary's OPT depends on the policy, but on the stars it is a whole number.
+    if (optima.max() > optima.min() * (1 + 1e-9)).any() and (runs["optimal_cost"] % 1).any():
+        warnings.warn(
+            "OPT differs between rows of one seed, so the episodes may not be paired; if the runs mix settings, "
+            "tell them apart with by=",
+            stacklevel=3,
+        )
     # Each figure with the name of its differences. The last one ranks.
     figures = {"ratio": "difference"} | (
         {"priced_ratio": "priced_difference"} if "priced_ratio" in runs else {}
     )
-    rows, samples = [], {}
+    rows, samples, seeds = [], {}, {}
     for policy, own in runs.groupby("policy", sort=False):
         samples[policy] = {name: Sample.of(own, own[name].fillna(own["ratio"])) for name in figures}
+        seeds[policy] = set(own["seed"].unique())
         row = {"policy": policy, "episodes": own["seed"].nunique()}
         for name, sample in samples[policy].items():
             row |= named(name, sample.interval())
@@ -58,8 +68,11 @@ def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, 
                 difference, (mine[name] - other[name]).interval(together if reference is None else LEVEL)
             )
         row["tied"] = not (mine[ranked_by] - best[ranked_by]).interval(together)[1] > 1e-12
+        apart = not seeds[row["policy"]] & seeds[rows[0]["policy"]]
         row["runs"] = len(mine["ratio"].runs[0]) if mine["ratio"].runs else 1
-        row |= {"note": mine["ratio"].doubt} | ({} if reference is None else {"reference": reference})
+        row |= {
+            "note": mine["ratio"].doubt or "it shares no seed with the best, so they are not compared" * apart
+        } | ({} if reference is None else {"reference": reference})
     return rows
 
 

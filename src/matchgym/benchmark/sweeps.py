@@ -39,7 +39,9 @@ def _axes(grid: Mapping[str, Iterable[Any]], arguments: Mapping[str, Any]) -> di
         listed = isinstance(given, Iterable) and not isinstance(given, str)
         values = list(itertools.islice(given, MAX_VARIANTS + 1)) if listed else []
         if not values or len(set(map(label, values))) < len(values):
-            raise InputError(f"the grid's {name} is {given!r}; give a list of distinct values")
+            raise InputError(
+                f"the grid's {name} is {given!r}; give a list of distinct values, and functions distinct names"
+            )
         axes[name] = values
     if math.prod(map(len, axes.values())) > MAX_VARIANTS:
         raise InputError(f"the grid has more than {MAX_VARIANTS:,} points; split it into several sweeps")

@@ -1,11 +1,12 @@
 """`matchgym bench`."""
 
 from contextlib import nullcontext
+from pathlib import Path
 
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.errors import one_of
+from matchgym.core.errors import InputError, one_of
 
 
 @takes_scenario
@@ -33,6 +34,12 @@ def bench(
     check_workers(jobs)
     if out is not None:
         check_folder(out, overwrite=overwrite)
+        if overwrite and any(
+            Path(path).resolve().is_relative_to(out.resolve() / "worst") for path in scenario.instances or ()
+        ):
+            raise InputError(
+                f"--overwrite would delete the instances in {out / 'worst'}; choose another folder for --out"
+            )
     with quiet_stdout(), nullcontext() if policy else compiling_ahead():
         env, arguments = scenario.build()
         own = len(arguments.get("instances", ()))

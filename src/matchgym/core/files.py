@@ -43,7 +43,9 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     if target.is_dir():
         raise InputError(f"{target} is a folder; give the name of a file")
     if target.exists() and not overwrite:
-        raise InputError(f"{target} exists; choose another name, or ask to overwrite it")
+        raise InputError(
+            f"{target} exists; choose another name, or ask to overwrite it (--overwrite, overwrite=True)"
+        )
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f"{PARTIAL}{uuid.uuid4().hex[:8]}-{target.name}")
     try:

@@ -116,6 +116,10 @@ def reset_batch(policy: Any, settings: Sequence[Setting], rngs: Sequence[np.rand
 
 def as_actions(given: Any, size: int, count: int | None = None) -> Ints:
     """`size` actions below `count`, from a list or from any library's array."""
+    if isinstance(given, list) and given and isinstance(given[0], tuple):
+        raise InputError(
+            "the action is a tuple, as from model.predict; give the model itself, or the first part"
+        )
     actions = np.asarray(given.cpu() if hasattr(given, "cpu") else given)
     well_formed = actions.shape == (size,) and actions.dtype.kind in "iu"
     if not well_formed or (count is not None and not 0 <= actions.min() <= actions.max() < count):

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.wrappers import NormalizeObservation
 
 from matchgym.core.arrays import Observation
 from matchgym.core.digests import digest
@@ -22,7 +24,7 @@ from matchgym.learning.sight import REMEDY, Sight, of_live, of_named
 from matchgym.learning.stages import Featured, Normalised, fits, shapes
 from matchgym.views.nearest import MOST_NEAREST, View
 from matchgym.views.nearest_policy import NearestView
-from matchgym.views.wrapped import StandIn, Wrapped
+from matchgym.views.wrapped import StandIn, Wrapped, layers
 
 #: The parts of raw observations whose bounds are the same in every environment.
 _FIXED_BOUNDS = ("available", "prediction", "action_mask", "round", "features", "context")
@@ -76,6 +78,12 @@ class ModelPolicy:
         self._exploration = None if deterministic else getattr(model, "exploration_rate", 0.0)
         self._last = getattr(model, "_last_obs", None)
         self._was_normalised = getattr(model, "_last_original_obs", None) is not None
+        if wrappers is None and self._network is model:
+            warnings.warn(
+                "a model's policy alone does not tell which wrappers it saw, and is scored without any; give the "
+                "model, or ModelPolicy(policy, wrappers=[...])",
+                stacklevel=2,
+            )
         if wrappers is not None:
             self._sight = of_named(
                 [wrappers] if isinstance(wrappers, str | os.PathLike) else wrappers, folder
@@ -154,15 +162,24 @@ class ModelPolicy:
             shapes(network.observation_space), shapes(seen)
         ):
             return None
-        if sight.inner is None and not self._vouched:
+        if not self._vouched:
             self._check_unchanged(seen, stages)
+        if any(
+            isinstance(layer, NormalizeObservation) and layer.obs_rms.count < 1 for layer in layers(outer)
+        ):
+            raise UnsupportedSetting(
+                "a new NormalizeObservation lacks the statistics of training; give the live model"
+            )
         player: Any = Player(network, stages, self._exploration)
-        player = Wrapped(player, sight.wrap, space, actions) if sight.wraps else player
+        player = Wrapped(player, sight.wrap, space, actions, sight.rewards(view)) if sight.wraps else player
         return player if view is None else NearestView(player, view.nearest, view.ask)
 
     def _check_unchanged(self, seen: Any, stages: Sequence[Any]) -> None:
         space, last = self._network.observation_space, self._last
-        if self._was_normalised and not any(isinstance(stage, Normalised) for stage in stages):
+        scaled = any(isinstance(stage, Normalised) for stage in stages)
+        if scaled and self._sight.inner is None and last is not None and not self._was_normalised:
+            raise UnsupportedSetting("the model was not trained under VecNormalize; leave the statistics out")
+        if self._was_normalised and not scaled:
             # Scaled observations are centred on 0, so some of the last ones lie outside the space.
             pairs = [(last[key], space[key]) for key in last] if isinstance(last, dict) else [(last, space)]
             if last is None or any(((rows < box.low) | (rows > box.high)).any() for rows, box in pairs):

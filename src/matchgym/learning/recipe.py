@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from matchgym.core.errors import InputError, non_negative, whole_number
+from matchgym.envs.seeds import TRAINING_SEEDS as TRAINING_SEEDS
+from matchgym.envs.seeds import VALIDATION_SEEDS as VALIDATION_SEEDS
 
 #: An environment's name and its arguments.
 TrainingTask: TypeAlias = tuple[str, dict[str, Any]]
 
-#: Training and validation seeds start here, far from any that a benchmark uses by default.
-TRAINING_SEEDS = 2**50
-VALIDATION_SEEDS = 2**49
 
 #: The share of a user's trips or instances that is kept out of training.
 HOLDOUT = 0.2

@@ -21,7 +21,10 @@ from matchgym.views.wrapper import FeatureObservation
 _AS_STAGES: dict[Any, type[Stage]] = {FlattenObservation: Flattened, FeatureObservation: Featured}
 _PASSIVE_VECTORS = (vec_env.VecMonitor, vec_env.VecCheckNan, vec_env.VecVideoRecorder)
 _WORDS: dict[str, Any] = {"plain": None, "flatten": FlattenObservation, "features": FeatureObservation}
-REMEDY = "name what it saw, as in model.zip+flatten+stats.pkl+stack=4 or ModelPolicy(model, wrappers=[...])"
+REMEDY = (
+    "name what it saw, from the inside out, as in model.zip+flatten+stats.pkl+stack=4 "
+    "or ModelPolicy(model, wrappers=[...])"
+)
 
 
 @dataclass
@@ -37,6 +40,11 @@ class Sight:
     wraps: list[Callable[[Any], Any]] = field(default_factory=list)
     stages: list[Stage] = field(default_factory=list)
     inner: Any = None
+
+    def rewards(self, view: Any) -> bool:
+        """Whether the wrappers saw distances as rewards. Unless that is known, the nearest view's are regrets."""
+        known = [not wrap.regret for wrap in self.wraps if isinstance(wrap, Rewrap)]
+        return all(known) if known else view is None
 
     def wrap(self, env: gym.Env[Any, Any]) -> Any:
         """The environment inside all the Gymnasium wrappers."""

@@ -1,7 +1,6 @@
 """The batched environment as a Stable-Baselines3 `VecEnv`."""
 
 import time
-import traceback
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from matchgym.core.arrays import Bools, Observation
@@ -17,19 +15,11 @@ from matchgym.core.errors import InputError
 from matchgym.envs.board import Figures
 from matchgym.envs.capacity import check_batch
 from matchgym.envs.catalogue import env_id
+from matchgym.envs.seeds import called_by_a_model, safe_seed
 from matchgym.envs.vector import MatchingVectorEnv
 from matchgym.learning.recipe import TRAINING_SEEDS
 from matchgym.views.features import FeatureBank
 from matchgym.views.wrapper import feature_space
-
-#: A benchmark that starts from seed 0 stays below this one.
-_BENCHMARK_SEEDS = 10**7
-
-
-def _called_by_a_model(method: str) -> bool:
-    """Stable-Baselines3 seeds and resets an environment by the same calls as a program that means seed 0."""
-    frames = (frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == method)
-    return any(isinstance(frame.f_locals.get("self"), BaseAlgorithm) for frame in frames)
 
 
 def make_batch(env: str, size: int, **arguments: Any) -> MatchingVectorEnv:
@@ -70,7 +60,7 @@ class BatchedVecEnv(VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Have environment i start from `seed + i`. A model's own seed is moved far from the benchmark's."""
-        if not _called_by_a_model("set_random_seed"):
+        if not called_by_a_model("set_random_seed"):
             self._own_seed = seed or 0
         elif seed is not None:
             seed = TRAINING_SEEDS + (seed << 28) + self._own_seed
@@ -78,10 +68,7 @@ class BatchedVecEnv(VecEnv):
 
     def reset(self) -> Any:
         """Start every episode, with the seeds and options that were set; for learning, not the benchmark's."""
-        if _called_by_a_model("_setup_learn"):
-            self._seeds = [
-                s if s is None or s >= _BENCHMARK_SEEDS else s + TRAINING_SEEDS for s in self._seeds
-            ]
+        self._seeds = list(map(safe_seed, self._seeds))
         if any(options != self._options[0] for options in self._options):
             raise InputError("a batch is reset with one set of options; pass one dict to set_options")
         parts = [

@@ -10,6 +10,7 @@ from matchgym.core.errors import InputError
 from matchgym.core.policy import as_actions, is_batched, name_of, plain_policy, reset_batch
 from matchgym.core.setting import Setting
 from matchgym.views.nearest import NearestBank, View, steady_pace
+from matchgym.views.wrapped import Wrapped, reward_of
 
 
 class NearestView:
@@ -39,7 +40,7 @@ class NearestView:
     def _start(self, settings: Sequence[Setting]) -> None:
         if not hasattr(self.policy, "act"):
             raise InputError("a model needs no NearestView; use matchgym.learning.ModelPolicy(model)")
-        first = settings[0]
+        first = self._setting = settings[0]
         self._bank = NearestBank(self.view, len(settings), first.n)
         for i, setting in enumerate(settings):
             self._bank.features.start(i, setting)
@@ -61,8 +62,13 @@ class NearestView:
         if may_ask[0] and self._paced[obs["round"].flat[0] - 1]:
             return np.full(len(may_ask), self._bank.n)
         seen = self._bank.observe(obs)
+        many &= hasattr(self.policy, "act_batch")
         actions = self.policy.act_batch(seen) if many else [self.policy.act(seen[0])]
-        return self._bank.raw_actions(as_actions(actions, len(seen), self.view.actions), may_ask)
+        chosen = self._bank.raw_actions(as_actions(actions, len(seen), self.view.actions), may_ask)
+        if isinstance(self.policy, Wrapped):
+            price = self._setting.query_cost * self._paced[obs["round"].flat[0] - 1]
+            self.policy.hear(reward_of(int(chosen[0]), obs, self._setting) - price)
+        return chosen
 
     def act(self, obs: Observation) -> int:
         """A server, or n to query."""

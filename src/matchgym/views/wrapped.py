@@ -6,6 +6,7 @@ wrapper works that way, and none can see more than a policy may.
 """
 
 import io
+import math
 import pickle
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -59,6 +60,8 @@ class StandIn(gym.Env[Any, Any]):
         self.observation_space, self.action_space = observation_space, action_space
         self.setting, self.n = setting, setting.n
         self.latest: Any = None
+        #: That of the last action; NaN if it is not to be known.
+        self.reward = math.nan
 
     def action_masks(self) -> Bools:
         """Which actions are legal now."""
@@ -69,16 +72,16 @@ class StandIn(gym.Env[Any, Any]):
         return self.latest, {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        before, reward = self.latest, 0.0
-        if isinstance(before, dict) and action in spaces.Discrete(self.n + 1):
-            server = (
-                action
-                if before["action_mask"][action]
-                else (before["distances"] * before["available"]).argmax()
-            )
-            reward = -(self.setting.query_cost if server == self.n else float(before["distances"][server]))
         self.latest = greenlet.getcurrent().parent.switch(action)
-        return self.latest, reward, False, False, {}
+        return self.latest, self.reward, False, False, {}
+
+
+def reward_of(action: Any, obs: Any, setting: Setting) -> float:
+    """What the raw view pays for an action."""
+    if action not in spaces.Discrete(setting.n + 1):
+        return 0.0
+    server = action if obs["action_mask"][action] else (obs["distances"] * obs["available"]).argmax()
+    return -(setting.query_cost if server == setting.n else float(obs["distances"][server]))
 
 
 def _same(thing: Any) -> Any:
@@ -90,6 +93,8 @@ class Rewrap:
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         inner, passive = env.unwrapped, {id(layer) for layer in layers(env) if _is_passive(layer)}
+
+        self.regret = getattr(getattr(inner, "task", None), "regret", False)
 
         class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             def persistent_id(self, thing: object) -> str | None:
@@ -121,11 +126,20 @@ class Rewrap:
 
 
 class Wrapped:
-    """Plays `policy` through the wrappers that `wrap` puts around an environment of these spaces."""
+    """Plays `policy` through the wrappers that `wrap` puts around an environment of these spaces.
+
+    With `rewarded` they hear minus the distances. A regret is hindsight, so they may not pass one on.
+    """
 
     def __init__(
-        self, policy: Any, wrap: Callable[[Any], Any], observation_space: Any, action_space: Any
+        self,
+        policy: Any,
+        wrap: Callable[[Any], Any],
+        observation_space: Any,
+        action_space: Any,
+        rewarded: bool = True,
     ) -> None:
+        self.rewarded = rewarded
         self.policy, self.wrap, self._spaces = policy, wrap, (observation_space, action_space)
         self.name = name_of(policy)
 
@@ -142,7 +156,14 @@ class Wrapped:
 
     def act(self, obs: Any) -> Any:
         """The action that next reaches the environment."""
-        return self._play.switch(obs)
+        action = self._play.switch(obs)
+        if isinstance(obs, dict):
+            self.hear(reward_of(action, obs, self._inner.setting))
+        return action
+
+    def hear(self, reward: float) -> None:
+        """Take the reward of the last action."""
+        self._inner.reward = reward if self.rewarded else math.nan
 
 
 def _run(env: Any, inner: StandIn, policy: Any, first: Any) -> None:
@@ -153,6 +174,11 @@ def _run(env: Any, inner: StandIn, policy: Any, first: Any) -> None:
             policy.use_masks(env.get_wrapper_attr("action_masks")())
         obs, _, terminated, truncated, _ = env.step(policy.act(obs))
         ended = terminated or truncated
+        if any(np.isnan(part).any() for part in (obs.values() if isinstance(obs, dict) else [obs])):
+            raise UnsupportedSetting(
+                f"a wrapper of {env} shows the policy its reward, and a regret holds the future; train with "
+                'reward="distance", and score the live model'
+            )
     raise InputError(
         f"a wrapper of {env} ended the episode early, so it has no ratio; leave that wrapper out"
     )

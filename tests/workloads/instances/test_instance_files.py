@@ -61,7 +61,8 @@ def test_numbers_in_an_unknown_column_are_pointed_out(load):
 REFUSALS = {
     "line 3 has 'sever' in the column 'role'": TEXT.replace("server,12", "sever,12"),
     "line 3 has '#server'": TEXT.replace("server,12", "#server,12"),
-    "the cells on line 5 do not fit": TEXT.replace("1,1\n", "1\n"),
+    "line 5 has nothing in the column 'y'": TEXT.replace("1,1\n", "1,\n"),
+    "line 5": TEXT.replace("1,1\n", "1\n"),
     "line 2 has 'inf'": TEXT.replace("1.5", "inf"),
     "line 4 has '0,125'": TEXT.replace("0.125", '"0,125"'),
     "line 2 do not fit the header": TEXT.replace(".", ","),
@@ -70,7 +71,7 @@ REFUSALS = {
     "points.csv: there are 2 servers and 3 requests": TEXT + "request,0,0\n",
     "instance 'b': there are 1 servers and 0": "instance,role,x\na,s,1\na,r,1\nb,s,1\n",
     "name the instance in every row": "instance,role,x\na,s,1\n,r,1\n",
-    "for all rows of a role": "role,x,order\ns,1\ns,2\nr,1,1\nr,2\n",
+    "for all rows of a role": "role,x,order\ns,1\ns,2\nr,1,1\nr,2,\n",
     "coordinates are 'x', 'z'": TEXT.replace(",y", ",z"),
     "coordinates are 'latitude', 'x'": TEXT.replace(",y", ",lat"),
     "could each be x": TEXT.replace(",y", ",X"),

@@ -75,6 +75,33 @@ def test_an_instance_may_leave_off_what_is_plainly_blank(tmp_path, text):
     assert load_instances(write(tmp_path / "points.csv", text))[0].requests.tolist() == [[3, 1], [2, 1]]
 
 
+@pytest.mark.parametrize("n", [3, 10, 1500])
+@pytest.mark.parametrize("digits", [None, 3])
+def test_servers_may_leave_off_the_order_that_only_requests_have(tmp_path, n, digits):
+    for seed in range(10):
+        points = [
+            [round(x, digits) for x in pair]
+            for pair in np.random.default_rng(seed).uniform(0, 10, (2 * n, 2)).tolist()
+        ]
+        rows = [
+            f"server,{x},{y}" if i < n else f"request,{x},{y},{i - n + 1}" for i, (x, y) in enumerate(points)
+        ]
+        (found,) = load_instances(write(tmp_path / "points.csv", "\n".join(["role,x,y,order", *rows, ""])))
+        assert found.servers.tolist() + found.requests.tolist() == points
+
+
+def test_a_decimal_comma_in_one_row_makes_no_trip(load):
+    rows = make_trips(60)
+    cells = list(wide(rows, np.random.default_rng(0), 0.5))
+    cells[0][6:] = [*cells[0][6].split("."), "9.50"]
+    assert as_rows(load(text_of(cells, True))) == expected(rows[1:])
+
+
+def test_requests_are_ordered_to_a_fraction_of_a_second(tmp_path):
+    text = "role,x,time\nserver,0,\nserver,4,\nrequest,3,2020-01-01 10:00:00.9\nrequest,5,2020-01-01 10:00:00.1\n"
+    assert load_instances(write(tmp_path / "points.csv", text))[0].requests.tolist() == [[5], [3]]
+
+
 def test_wherever_a_file_stops_its_last_trip_is_right_or_dropped_or_doubted(load):
     rows = make_trips(30)
     text = csv_text(rows, number="{:.6f}".format)

@@ -45,6 +45,7 @@ ODD = {
     "comment": TEXT.replace(LINE, "# " + LINE),
     "slid": TEXT.replace(LINE, LINE.partition(",")[2]),
     "slid right": TEXT.replace(LINE, "1," + LINE.replace(",x", ",")),
+    "slid over a blank": changed(7, "").replace(LINE[:-3], LINE[:-3] + ",7"),
     "underscore": changed(4, "4_1"),
     "offset": changed(1, "2023-10-12 08:00:00+02:00"),
     "short year": changed(1, "23-10-12 08:00:00"),

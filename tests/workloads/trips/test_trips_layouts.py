@@ -62,6 +62,17 @@ PLACES = {
     "latitude first": table(("id", "lat", "lng"), lambda n, x, y: (f"00{n}", y, x)),
     "outlines": table(("OBJECTID", "the_geom", "LocationID"), lambda n, x, y: (9 - n, outline(x, y), n)),
     "records": [{"station_id": n, "lon": x, "lat": y, "region_id": 1} for n, (x, y) in ZONES.items()],
+    "outlines by any name": table(
+        ("Umriss", "Zone", "Location ID"), lambda n, x, y: (outline(x, y), f"Z{n}", n)
+    ),
+    "nested": {
+        "ttl": 5,
+        "data": {
+            "stations": [
+                {"station_id": f"u{n}", "short_name": n, "lon": x, "lat": y} for n, (x, y) in ZONES.items()
+            ]
+        },
+    },
     "points": features("Point", lambda x, y: [x, y]),
     "polygons": features("Polygon", lambda x, y: [square(x, y)]),
     "pieces": features("MultiPolygon", lambda x, y: [[square(x - 0.5, y)], [square(x + 0.5, y)[::-1]]]),
@@ -108,8 +119,9 @@ def test_the_centre_of_an_outline_leaves_out_its_holes():
         (None, "pass --places FILE.*NYC Taxi Zones"),
         ("LocationID,Borough\n1,Queens\n", "no coordinates or shapes"),
         ("id,x,y\n1,-74,40.5\n2,west,40.6\n", "line 3 is unreadable"),
-        ("id,x,y\n71,-74,40.5\n", "in most rows: an id has no place"),
-        ("a_id,b_id,x,y\n1,2,-74,40.5\n", "could each be place_id"),
+        ("id,x,y\n71,-74,40.5\n", "no column among.*holds the trips' ids"),
+        ("id,taz,x,y\n0,1,-74,40.5\n1,2,-74,40.6\n2,3,-74,40.7\n", "could each be place_id"),
+        ("id,x,y\n1,-74,40.5\n2,-74,40.6\n02,-74,40.7\n", "'02', '2' count as one"),
         (table(("id", "x", "y"), lambda n, x, y: (n, 987_654.3 + n, 200_123.4)), "projected"),
     ],
 )
@@ -140,6 +152,16 @@ def test_without_a_header_the_message_has_the_option_to_paste(load, delimiter, t
     with pytest.raises(InputError, match=f"no header.*2: '{ROWS[0][0]}'") as refusal:
         load(text)
     assert as_rows(load(text, columns=re.search("--columns '(.*)'", str(refusal.value))[1])) == expected(ROWS)
+
+
+@pytest.mark.parametrize("first", ["cab,,,,,,,x", "trimmed"])
+def test_without_a_header_an_odd_first_row_still_counts(load, first):
+    lines = csv_text([["cab", *row, "x"] for row in ROWS]).splitlines(keepends=True)[1:]
+    lines[0] = lines[0].replace(",x", "") if first == "trimmed" else first + "\n"
+    trips = load(
+        "".join(lines), columns="start=2,end=3,pickup_lon=4,pickup_lat=5,dropoff_lon=6,dropoff_lat=7"
+    )
+    assert (as_rows(trips), trips.report.rows) == (expected(ROWS[first != "trimmed" :]), len(ROWS))
 
 
 @pytest.mark.parametrize("names", ["abcdef", API])

@@ -17,12 +17,17 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 _LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
 _LATEX |= {sign: f"${sign}$" for sign in "<>|"} | {"−": "$-$", "–": "--"}
 _LATEX |= {
-    sign: f"$\\{name}$"
-    for sign, name in zip(
-        "±∞≤≥·×ηγρσ",
-        ["pm", "infty", "le", "ge", "cdot", "times", "eta", "gamma", "rho", "sigma"],
-        strict=True,
-    )
+    "±": r"$\pm$",
+    "∞": r"$\infty$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "·": r"$\cdot$",
+    "×": r"$\times$",
+    "°": r"$^\circ$",
+}
+_LATEX |= {
+    sign: f"$\\{unicodedata.name(sign).split()[-1].lower().replace('lamda', 'lambda')}$"
+    for sign in "αβγδεζηθικλμνξπρστυφχψω"
 }
 _ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
 
@@ -47,7 +52,7 @@ def with_interval(mean: float, high: float, decimals: int = 3) -> str:
 
 
 def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """What `summarize` returned, as text. Counts of invalid actions and infinite ratios show if there are any."""
+    """What `summarize` returned, as text. Counts of what is amiss show if there is any."""
     keys = summary.columns[: list(summary.columns).index("policy")]
     cells = pd.DataFrame({key: [_grid_value(value) for value in summary[key]] for key in keys})
     cells["policy"] = list(summary["policy"])
@@ -71,6 +76,9 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
             cells[title] = [number(value, 2) for value in summary[name]]
     if summary["infinite_ratios"].any():
         cells["infinite ratios"] = list(map(str, summary["infinite_ratios"]))
+    for title, name in (("OPT = 0", "zero_optima"), ("with far places", "far_episodes")):
+        if name in summary and summary[name].any():
+            cells[title] = list(map(str, summary[name]))
     return cells
 
 

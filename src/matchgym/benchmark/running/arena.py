@@ -57,7 +57,7 @@ class Arena(NamedTuple):
             return policy
         if wrap is not None:
             inner = self.wrapped.unwrapped
-            policy = Wrapped(policy, wrap, inner.observation_space, inner.action_space)
+            policy = Wrapped(policy, wrap, inner.observation_space, inner.action_space, not wrap.regret)
         return policy if self.view is None else NearestView(policy, self.view.nearest, self.view.ask)
 
 

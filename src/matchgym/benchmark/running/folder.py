@@ -126,6 +126,8 @@ def claim_folder(folder: Path, kind: str, settings: Mapping[str, Any], command: 
         raise InputError(
             f"{folder} holds a run with other settings ({', '.join(changed)}); "
             f"choose a new folder, or repeat those in its {SETTINGS}"
+            + ". An edit to a policy's source files counts too"
+            * ("policies" in changed)
         )
 
 

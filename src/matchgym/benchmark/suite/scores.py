@@ -89,15 +89,15 @@ def _wins(mine: Floats, theirs: Floats) -> Any:
 
 def improvement(mine: Scores, theirs: Scores) -> tuple[float, float, float]:
     """The chance that a run of one method beats a run of the other on a task taken at random; a tie is half."""
+    if mine is theirs:
+        return 0.5, 0.5, 0.5
     chance, low, high = aggregate(_wins, mine, theirs)
     trials = [
         each.table.size if each.per_task else len(each.table)
         for each in (mine, theirs)
         if len(each.table) > 1
     ]
-    if (
-        trials and mine is not theirs
-    ):  # A bootstrap sees no doubt where a few runs all win; Wilson's interval does.
+    if trials:  # A bootstrap sees no doubt where a few runs all win; Wilson's interval does.
         wilson = stats.binomtest(round(chance * min(trials)), min(trials)).proportion_ci(method="wilson")
         low, high = min(low, wilson.low), max(high, wilson.high)
     return chance, max(low, 0.0), min(high, 1.0)

@@ -187,6 +187,9 @@ def run_suite(
             ]
             if not result.episodes:
                 skipped[method][job.name] = result.row["note"]
+        for label, *_ in own:
+            if len(skipped[label]) == len(names):
+                raise InputError(f"{label} can run no task of the suite: {skipped[label][names[0]]}")
         card = Card(pd.DataFrame(rows), skipped, per_task, version)
         if place is not None:
             from matchgym.benchmark.suite.report import worst_episodes, write_report

@@ -26,6 +26,16 @@ def ranking_cells(ranking: pd.DataFrame) -> pd.DataFrame:
         ]
     chances = ranking[["improvement", "improvement_low", "improvement_high"]].to_numpy()
     cells["P(better)"] = ["{:.2f} ({:.2f}–{:.2f})".format(*row) for row in chances]
+    marks = [
+        ", ".join(
+            ["quick"] * ("quick" in str(row.version))
+            + ["per task"] * bool(row.per_task)
+            + [f"{row.skipped} not run"] * bool(row.skipped)
+        )
+        for row in ranking.itertuples()
+    ]
+    if any(marks):
+        cells["remark"] = marks
     return cells
 
 
@@ -52,13 +62,21 @@ def task_cells(
     )
 
 
+def _oddity_notes(card: Card) -> list[str]:
+    on_trips = card.episodes[card.episodes["task"].map(lambda name: TASKS[name].group == TRIPS)]
+    return [
+        f"On trips: {note}"
+        for note in oddity_notes(pd.DataFrame(oddities(own) for _, own in on_trips.groupby("task")))
+    ]
+
+
 def notes(card: Card, ranking: pd.DataFrame) -> list[str]:
     """How to read the tables."""
     lines = [
         f"A score is 0 for greedy and 1 for the optimum, or for an adversary's lower bound, and at least {FLOOR:g}. "
         f"IQM is the interquartile mean, and P(better) the probability of improvement over {ranking['reference'][0]}.",
         *one_run_notes(ranking),
-        *oddity_notes(pd.DataFrame(oddities(own) for _, own in card.episodes.groupby("task"))),
+        *_oddity_notes(card),
     ]
     if "quick" in card.version:
         lines.append("This was a quick look, on few episodes: do not quote it.")
@@ -97,4 +115,5 @@ def method_paragraph(card: Card, ranking: pd.DataFrame) -> str:
         "We report the mean score, the interquartile mean and the probability of improvement over "
         f"{ranking['reference'][0]} (Agarwal et al., 2021). The 95% intervals are Student's, with standard errors from "
         f"a bootstrap stratified by task; they are over episodes {covered}.{track}"
+        + "".join(f" {note}" for note in _oddity_notes(card))
     )

@@ -105,7 +105,16 @@ class InstanceTable:
         written = self._cells("order")
         column = np.array(written, dtype=object)
         if any(re.search(r"\d:\d|\d[-/]\d", cell) for cell in written):
-            ranks = Clock(None, lambda: written).read(column, np.zeros(len(column), "datetime64[s]"))
+            try:
+                ranks = Clock(None, lambda: written).read(column, np.zeros(len(column), "datetime64[s]"))
+            except InputError as error:
+                raise InputError(
+                    re.sub(r"; pass --date-order.*", "; write them as 2023-10-19", str(error))
+                ) from error
+            fractions = [re.search(r":\d\d:\d\d[.,](\d+)", cell) for cell in written]
+            # Counted from the first, so that a fraction of a second keeps its digits.
+            ranks -= np.min(ranks, where=np.isfinite(ranks), initial=2.0**40)
+            ranks += [float(f"0.{found[1]}") if found else 0.0 for found in fractions]
         else:
             mark = self._decimal_mark(["order"])
             ranks = cells.convert(column, lambda cell: cells.number(cell, mark))

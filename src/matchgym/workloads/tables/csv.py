@@ -2,6 +2,7 @@
 
 import csv
 import io
+import random
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,8 +27,8 @@ DELIMITERS = ",;\t| "
 HEADER_LINES = 100
 #: The longest line, in characters.
 MAX_LINE = 2**20
-#: The rows that show what a file's cells are like.
-SAMPLE = 1000
+#: How many rows show what a file's cells are like, and from how many at its top they are drawn.
+SAMPLE, SAMPLED = 1000, 50_000
 
 #: A cell that only a row of data has: a time, a decimal fraction or a long number.
 _VALUE = re.compile(r"(\S*\d[ T])?\d\d?:\d\d.{0,16}|[-+]?\d+[.,]\d+|\d{9,}")
@@ -59,11 +60,13 @@ def _values(row: list[str]) -> int:
     return sum(bool(_VALUE.fullmatch(tidy(cell))) for cell in row)
 
 
-def _first_data(rows: list[tuple[int, int, list[str]]]) -> tuple[int, int, list[str]]:
-    """The most values in one of these rows, and the first row of the usual length with the lines before it."""
-    usual = mode(len(row) for *_, row in rows) if rows else 0
-    like = [(above, row) for above, _, row in rows if len(row) >= usual - 1]
-    return (max(_values(row) for _, row in like), *like[0]) if like else (0, HEADER_LINES, [])
+def _data_among(rows: list[tuple[int, list[str]]]) -> tuple[int, int, list[str]]:
+    """The most values in one of these rows, the lines before the first that is no title, and a longest one."""
+    if not rows:
+        return 0, HEADER_LINES, []
+    usual = mode(len(row) for _, row in rows)
+    first = next(above for above, row in rows if 2 * len(row) > usual)
+    return max(_values(row) for _, row in rows), first, max((row for _, row in rows), key=len)
 
 
 class CsvTable:
@@ -71,7 +74,7 @@ class CsvTable:
 
     Attributes:
         skip: the lines above the data.
-        first_row: its cells, if there is no header. The columns are then called 1, 2 and so on.
+        first_row: the cells of a full row, if there is no header. The columns are then 1, 2 and so on.
     """
 
     unit = "line"
@@ -92,17 +95,21 @@ class CsvTable:
             for above, line, row in _header_candidates(lines, delimiter):
                 names = _names(row[1:] if delimiter == " " and row[:1] == ["#"] else row)
                 if _values(row) >= max(known := score(names), 1):
-                    rows.append((above, line, row))
+                    rows.append((above, row))
                 else:
-                    candidates.append((known, line, names))
-            first = _first_data(rows)
-            data = max(data, (*first, delimiter), key=itemgetter(0))
-            for known, line, names in candidates:
+                    candidates.append((known, line, names, len(row)))
+            first = _data_among(rows)
+            if delimiter != " " or best[0] < 0:
+                data = max(data, (*first, delimiter), key=itemgetter(0))
+            for known, line, names, length in candidates:
                 rank = (known, 0 if delimiter == " " else sum(map(bool, names)), -line)
                 if rank > best and (known > 1 or (delimiter != " " and line <= first[1])):
                     best, self.delimiter, self.skip, self.names = rank, delimiter, line, names
+                    width = length
         if best[0] < 2 and data[0] and (best[0] < 0 or self.skip > data[1] or 2 * best[1] <= len(data[2])):
-            _, self.skip, self.first_row, self.delimiter = data
+            # What passed for a header is a row of blanks, if it has a row's length and stands right above.
+            blank = best[0] >= 0 and self.skip == data[1] and width == len(data[2])
+            self.skip, self.first_row, self.delimiter = data[1] - blank, data[2], data[3]
             self.names = [str(number + 1) for number in range(len(self.first_row))]
         elif best[0] < 0:
             raise InputError(
@@ -110,11 +117,16 @@ class CsvTable:
                 "give a table delimited by commas, semicolons or tabs"
             )
 
-    def sample(self) -> list[list[str]]:
-        """The first rows under the header, as they stand."""
+    def sample(self, among: int = SAMPLED) -> list[list[str]]:
+        """Rows as they stand, drawn evenly from this many under the header."""
         rows: list[list[str]] = []
+        rng = random.Random(0)
         with suppress(csv.Error):
-            rows.extend(islice(_rows(self._lines(), self.delimiter), SAMPLE))
+            for number, row in enumerate(islice(_rows(self._lines(), self.delimiter), among)):
+                if number >= SAMPLE and (place := rng.randrange(number)) < SAMPLE:
+                    rows[place] = row
+                elif number < SAMPLE:
+                    rows.append(row)
         return rows
 
     def _lines(self) -> Iterator[str]:

@@ -77,6 +77,11 @@ def _unwrap(whole: dict[str, Any]) -> list[dict[str, Any]]:
         return [dict(zip(whole, row, strict=True)) for row in zip(*values, strict=True)]
     if len(lists) == 1:
         return lists[0]
+    if (
+        len(inner := [value for value in values if isinstance(value, dict)]) == 1
+        and len(within := _unwrap(inner[0])) > 1
+    ):
+        return within
     if values and all(isinstance(value, dict) for value in values):
         if all(label.isdigit() for label in values[0]):
             labels = dict.fromkeys(label for column in values for label in column)

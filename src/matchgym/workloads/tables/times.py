@@ -26,7 +26,7 @@ CALENDAR = (-62_135_596_800, 253_402_300_799)
 _TIME = (
     r"(?P<hour>\d\d?)(?P<mark>[:h]|\.(?=\d\d(?:\.\d\d)? ?(?:[ap]\.? ?m\.?)?$))(?P<minute>\d\d?)"
     r"(?:[:.](?P<second>\d\d?)(?P<fraction>[.,]\d+)?)? ?(?:(?P<half>[ap])\.? ?m\b\.?)?"
-    r" ?(?P<zone>z|utc|gmt|[ecmp][sd]t)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?"
+    r" ?(?P<zone>z|utc|gmt|[ecmp][sd]t)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?(?: utc\b)?"
 )
 _WRITTEN = re.compile(rf"(?P<before>|.*?(?:[ ,_]|\dt|\d{{4}}[:-](?=\d\d:))){_TIME}(?P<after>|,? .*)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t _-]?(\d\d)(\d\d)(\d\d)?(z?)")

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from matchgym.core.errors import InputError
+from matchgym.workloads.tables import csv
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.database import connect, plain_names
 from matchgym.workloads.tables.decoding import find_encoding
@@ -24,11 +25,13 @@ from matchgym.workloads.tables.times import Clock
 #: Python is through a file of fewer bytes before DuckDB has started.
 LARGE = 2**21
 
+# No cell is NULL to the reader, which would otherwise pass over a blank one too many.
 _FILE = (
     "read_csv($path, auto_detect = false, header = false, skip = $skip, delim = $delimiter, columns = $columns, "
-    """quote = '"', escape = '"', nullstr = ['', 'NA', 'NULL', 'NaN', '\\N'], compression = 'none', """
+    """quote = '"', escape = '"', nullstr = e'\\n', compression = 'none', """
     "hive_partitioning = false, buffer_size = 8000000)"
 )
+_BLANKS = "('', 'NA', 'NULL', 'NaN', '\\N')"
 _NUMBER = re.compile(r" *(-?\d{1,15}(\.\d*)?|-?\.\d+|NA|NULL|NaN|\\N)")
 _DATES = {"ymd": "%Y-%m-%d", "mdy": "%m/%d/%Y", "dmy": "%d/%m/%Y"}
 _TIMES = [
@@ -74,7 +77,7 @@ class TypedCsv:
         """The columns at the positions `wanted`, in that order."""
         import duckdb
 
-        table, source, sample = self.table, self.table.source, self.table.sample()
+        table, source, sample = self.table, self.table.source, self.table.sample(csv.SAMPLE)
         plain = find_encoding(source.head(), source.encoding, source) in ("utf-8", "utf-8-sig")
         if not plain or table.delimiter == " " or {len(row) for row in sample if row} != {len(self.names)}:
             raise Irregular
@@ -90,7 +93,7 @@ class TypedCsv:
                     for p in wanted
                 ]
                 # Comments and rows without values are no rows.
-                odd = f"c0 ^@ '#' OR coalesce({', '.join(f'c{p}' for p in wanted)}) IS NULL"
+                odd = "c0 ^@ '#' OR " + " AND ".join(f"c{p} IN {_BLANKS}" for p in wanted)
                 result = connection.execute(f"SELECT {', '.join(casts)}, {odd} FROM {_FILE}", file)
                 done = table.skip
                 while len(rows := result.fetch_df_chunk(BATCH // 2048)):
@@ -112,17 +115,18 @@ class TypedCsv:
         if cells and all(map(_NUMBER.fullmatch, cells)):
             # DuckDB would take 4_1 for a number, and a spreadsheet's 1.4E+09 has lost its digits.
             odd = f"contains({column}, '_') OR contains({column}, '+')"
-            return f"CASE WHEN {odd} THEN error('') ELSE coalesce({column}::DOUBLE, 'NaN') END"
+            other = f"CASE WHEN {column} IN {_BLANKS} THEN 'NaN'::DOUBLE ELSE error('') END"
+            return f"CASE WHEN {odd} THEN error('') ELSE coalesce(try_cast({column} AS DOUBLE), {other}) END"
         if not cells or not _spelling(cells, list(_DATES.values())):
             if any(re.fullmatch(r"[^a-z\[]*\d,\d.*", cell) for cell in cells):
                 raise Irregular  # With decimal commas, 1.234 in another column is a thousand and more.
-            return f"coalesce({column}, '')"
+            return column
 
         def telling() -> Iterator[str]:
             """The first date that has only one reading."""
             date = f"split_part({column}, ' ', 1)"
             either = " AND ".join(f"try_strptime({date}, '{_DATES[o]}') NOTNULL" for o in ("mdy", "dmy"))
-            query = f"SELECT {column} FROM {_FILE} WHERE {column} NOTNULL AND NOT ({either}) LIMIT 1"
+            query = f"SELECT {column} FROM {_FILE} WHERE {column} NOT IN {_BLANKS} AND NOT ({either}) LIMIT 1"
             yield from (cell for (cell,) in connection.execute(query, file).fetchall())
 
         clock = Clock(self.order, lambda: chain(cells, telling()))
@@ -132,4 +136,5 @@ class TypedCsv:
         spelling = _spelling(cells, [_DATES["ymd"], _DATES[clock.order or "ymd"]])
         if spelling is None:
             raise Irregular
-        return f"strptime({column}, '{spelling}')"
+        other = f"CASE WHEN {column} IN {_BLANKS} THEN NULL ELSE error('') END"
+        return f"coalesce(try_strptime({column}, '{spelling}'), {other})"

@@ -75,7 +75,7 @@ def recognise(name: str, loosely: bool = False) -> tuple[str, int] | None:
         return side, 2
     if not loosely or unknown:
         return None
-    return (side, 2) if parts[0].endswith("ed") else (f"{place}_id", 2)
+    return (side, 2) if parts[0].endswith(("ed", "parture", "rival", "return")) else (f"{place}_id", 2)
 
 
 def without_side(name: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from matchgym.core.arrays import Floats
 from matchgym.core.errors import InputError, one_of
 from matchgym.core.files import PathLike
-from matchgym.workloads.tables import dates, typed_csv
+from matchgym.workloads.tables import cells, dates, typed_csv
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.formats import open_table
 from matchgym.workloads.tables.opening import Source, as_paths, find_sources, named_errors
@@ -86,7 +86,16 @@ def load_trips(
             table = open_table(source, partial(header_score, chosen=chosen))
             roles = _roles(source, table, chosen, by_id=places is not None, timed=speed is not None)
         if places is not None and choices.places is None:
-            choices = choices._replace(places=Places(places, chosen, table.names[roles[IDS[0]]], encoding))
+            with named_errors(source):
+                first = next(table.batches([roles[role] for role in IDS]), None)
+            ids = (
+                np.empty(0, object)
+                if first is None
+                else np.concatenate([np.array(cells.as_text(c), object) for c in first.columns])
+            )
+            choices = choices._replace(
+                places=Places(places, chosen, table.names[roles[IDS[0]]], ids, encoding)
+            )
         with named_errors(source):
             reader, part = _read(
                 table, partial(TripReader, roles=roles, day=day, order=order, choices=choices), order

@@ -160,6 +160,10 @@ def doubts(places: Floats) -> list[str]:
     if len(places):
         if far := int(far_trips(places).sum()):
             notes.append(far_note(far))
+        if np.median(places[:1000, 1]) < -60:
+            notes.append(
+                "the places are in Antarctica; are longitude and latitude swapped? --columns can say which is which"
+            )
         if all((some.round(2) == some).all() for some in (places[:100], places)):
             notes.append("coordinates have at most two decimals, about a kilometre; were they rounded?")
     return notes

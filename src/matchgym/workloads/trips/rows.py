@@ -47,7 +47,6 @@ _FIXES = {
     RAGGED: "quote the cells that hold the delimiter, and name every column",
     BAD_START: _TIMES,
     BAD_PLACE: "write degrees as -87.63, or name another column with --columns",
-    UNKNOWN_ID: "check --places, and name its column of ids with --columns place_id=NAME",
     BAD_END: _TIMES,
     BACKWARDS: "check which column is which, and name them with --columns",
 }
