@@ -32,6 +32,19 @@ def trust(evidence: Floats, unnested: Bools, busy: float) -> Floats:
 
 
 @kernel
+def _unnested(asked: Bools, predictions: Mask, latest: Mask, so_far: bool) -> Bools:
+    """For each round, whether any prediction up to it has left out a server of the one before."""
+    out = np.empty(len(asked), np.bool_)
+    for i in range(len(asked)):
+        if asked[i]:
+            for server in range(len(latest)):
+                so_far |= latest[server] > predictions[i, server]
+            latest = predictions[i]
+        out[i] = so_far
+    return out
+
+
+@kernel
 def _follow(
     between: Floats,
     rows: Floats,
@@ -84,13 +97,9 @@ class GuardedV1(Guarded):
     def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
         if self._follower < 0:
             return super().follow(feed, first, second)
-        told, unnested = np.vstack([self._evidence.latest, feed.predictions[feed.asked]]), feed.asked.copy()
-        unnested[feed.asked] = (told[:-1] > told[1:]).any(axis=1)
-        unnested = np.logical_or.accumulate(unnested) | self._unnested
-        evidence, self._unnested = (
-            self._evidence.weigh(feed.rows, feed.asked, feed.predictions),
-            bool(unnested[-1]),
-        )
+        unnested = _unnested(feed.asked, feed.predictions, self._evidence.latest, self._unnested)
+        evidence = self._evidence.weigh(feed.rows, feed.asked, feed.predictions)
+        self._unnested = bool(unnested[-1])
         weights = trust(evidence, unnested, self.setting.rounds / self.setting.n)
         state = self.ledger, self.led, self.used, self._paid
         return _follow(

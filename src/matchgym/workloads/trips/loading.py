@@ -104,7 +104,7 @@ def load_trips(
         parts.append(part)
     _check_not_empty(str(sources[0]) if len(sources) == 1 else "the set of files", readers, day)
     shared = _overlap(sources, parts)
-    rows = np.concatenate(parts)
+    rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
     parts.clear()
     if drop_far and (far := far_trips(rows[:, 2:])).any():
         rows, readers[0].dropped[FAR_PLACE] = rows[~far], int(far.sum())

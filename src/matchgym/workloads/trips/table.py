@@ -82,9 +82,17 @@ class Trips:
     @classmethod
     def from_rows(cls, rows: Floats, report: TripReport, origin: dict[str, Any]) -> Self:
         """From rows of start, end, pick-up and drop-off in any order, with places already rounded."""
-        rows = rows.take(_order(rows), axis=0)
-        start, end = (rows[:, column].astype(np.int64) for column in (0, 1))
-        pickup, dropoff = (np.ascontiguousarray(rows[:, column : column + 2]) for column in (2, 4))
+        order = _order(rows)
+        (start, end), (pickup, dropoff) = np.empty((2, len(rows)), np.int64), np.empty((2, len(rows), 2))
+        for low in range(0, len(rows), 2**15):  # In parts, which spares a copy of it all.
+            some = slice(low, low + 2**15)
+            part = rows.take(order[some], axis=0)
+            start[some], end[some], pickup[some], dropoff[some] = (
+                part[:, 0],
+                part[:, 1],
+                part[:, 2:4],
+                part[:, 4:],
+            )
         return cls(start, end, pickup, dropoff, report, origin)
 
     @property
