@@ -1,6 +1,7 @@
 """The visible state of a number of episodes, as arrays with a row for each."""
 
 import warnings
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,6 +134,18 @@ class Board:
             observation["request"], observation["servers"] = self.points, self.servers
         return observation
 
+    @cached_property
+    def first(self) -> Observation:
+        """`shown` for row 0. A single environment would spend much of each step on making these views."""
+        return {key: array[0] for key, array in self.shown().items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in vars(self).items() if key != "first"
+        }  # A copy of a view is none.
+
     def observe(self, rows: int | slice) -> Observation:
         """Fresh copies of what a policy sees, for one row or several."""
+        if rows == 0:
+            return {key: row.copy() for key, row in self.first.items()}
         return {key: array[rows].copy() for key, array in self.shown().items()}

@@ -130,14 +130,18 @@ class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
     def _step_plainly(self, action: int) -> float:
         """What `Game.advance` does in the raw view, without the cost of arrays of one row."""
         board = self.board
-        mask, distances = board.masks[0], board.distances[0]
+        mask, distances, available = (
+            board.first["action_mask"],
+            board.first["distances"],
+            board.first["available"],
+        )
         if not mask[action]:
             if self.task.strict:
                 raise board.masked_error(0, action)
         elif action == self.n:
             board.ask(0)  # First, so that nothing has changed if a user's oracle fails.
         ruling = rule_on(
-            action, self.task.limits, distances, board.available[0], mask, board.counters[0], board.choices[0]
+            action, self.task.limits, distances, available, mask, board.counters[0], board.choices[0]
         )
         if ruling == self.n:
             paid = self.task.terms.query_cost
