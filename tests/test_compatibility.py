@@ -53,6 +53,12 @@ def test_a_seed_gives_what_it_gave(identifier, tmp_path):
     assert runs["cost"].tolist() == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("case", json.loads((STORED / "seeds-0.2.0.json").read_text()).items())
+def test_a_seed_gives_what_it_gave_with_the_names_of_0_2(case):
+    identifier, (arguments, policies, costs) = case
+    assert matchgym.evaluate(identifier, policies, 2, **arguments)["cost"].tolist() == pytest.approx(costs)
+
+
 RELEASED = json.loads((STORED / "names-0.1.0.json").read_text())
 
 
