@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import matchgym
 from matchgym import Instance, QueryRule, evaluate, summarize
 
 RECORDED = Instance.from_points([0, 1, 2], [1, 1, 1]).recorded(
@@ -33,3 +34,29 @@ def test_overwriting_never_deletes_the_instances_being_read(cli, tmp_path):
     RECORDED.save(path := tmp_path / "worst" / "1-direct--LieSearch.json")
     assert cli("bench", "--instances", path, "--out", tmp_path, "--overwrite")[0] == 2
     assert path.exists()
+
+
+def test_weights_on_their_own_training_data(tmp_path):
+    instances = [Instance.from_points([0, 1, 2], [i, 1, 1]) for i in range(5)]
+    matchgym.train("Custom", tmp_path, instances=instances, warm_steps=50, steps=0, n_envs=2, episodes=2)
+    with pytest.warns(UserWarning, match="was trained on these data"):
+        evaluate("Custom", tmp_path / "policy.npz", 1, instances=instances[0])
+
+
+def test_a_worker_that_outlives_an_edit_imports_the_module_again(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "late.py").write_text(
+        "def policy(obs):\n    import which_free\n    return int(obs['available'].nonzero()[0][which_free.PLACE])\n"
+    )
+    policy, costs = f"{tmp_path}/late.py:policy", []
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        for place in (0, -1):
+            (tmp_path / "which_free.py").write_text(f"PLACE = {place}\n")
+            costs.append(
+                matchgym.sweep("Plane", policy, {"n": [5]}, 2, cluster=cluster.scheduler_address)[
+                    "cost"
+                ].tolist()
+            )
+    assert costs[0] != costs[1] == evaluate("Plane", policy, 2, n=5)["cost"].tolist()

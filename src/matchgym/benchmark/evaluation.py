@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matchgym.benchmark.policies import Policies, default_policies, methods, resolve_policies
+from matchgym.benchmark.policies import (
+    Policies,
+    default_policies,
+    methods,
+    point_out_training_data,
+    resolve_policies,
+)
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.chunks import BATCH, Chunk, run_chunk
 from matchgym.benchmark.running.episodes import make_env
@@ -58,6 +64,7 @@ def evaluate_saving(folder: Path, whole: Chunk, policies: Mapping[str, Policy], 
         folder / PARTS / f"{number:07d}.parquet": chunk
         for number, chunk in enumerate(_shares(whole, policies))
     }
+    point_out_training_data(policies, whole.arguments)
     save_chunks(folder, chunks, policies, jobs, None, True, copies=False)
     return _by_policy(parquet.read(list(chunks)), policies)
 
@@ -99,6 +106,7 @@ def evaluate(
         probe.reset(seed=seed)
         policies = default_policies(probe.setting)[0]
     resolved = resolve_policies(policies)
+    point_out_training_data(resolved, whole.arguments)
     with progress_bar("episodes", whole.size(), progress) as advance:
         if jobs == 1:
             runs = run_chunk(whole, resolved, advance)

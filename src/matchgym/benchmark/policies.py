@@ -4,6 +4,7 @@ import glob
 import inspect
 import itertools
 import re
+import warnings
 from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.learned_v1 import LearnedV1, PriceWeights
 from matchgym.baselines.registry import BASELINES, make_policy
+from matchgym.benchmark.running.settings import describe
 from matchgym.benchmark.running.user_files import load_object as load_object
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import Policy, RunLabel, method_of, name_of, plain_policy
@@ -68,7 +70,10 @@ def as_policy(given: Any) -> tuple[str, Policy]:
     """A label and a policy for a name, a reference, a saved model, a policy, a class or a function."""
     label = None
     if isinstance(given, str | Path):
-        label, given = _from_text(str(given))
+        label, policy = _from_text(str(given))
+        if label.endswith(".npz") and (run := Path(given).with_name("settings.json")).is_file():
+            policy.trained_with = run.read_text(encoding="utf-8", errors="replace")
+        given = policy
     if isinstance(given, type):
         given = built(given)
     if isinstance(given, NearestView) and (
@@ -147,6 +152,27 @@ def resolve_policies(policies: Policies) -> dict[str, Policy]:
     if not resolved:
         raise InputError("there is no policy to run; give at least one, such as 'greedy'")
     return resolved
+
+
+def point_out_training_data(policies: Mapping[str, Policy], arguments: Mapping[str, Any]) -> None:
+    """Warn if weights from `train` are to be scored on trips or instances that its settings name."""
+    runs = {
+        method_of(label)[0]: vars(p)["trained_with"]
+        for label, p in policies.items()
+        if hasattr(p, "trained_with")
+    }
+    data = (
+        [*arguments.get("instances", ()), *[arguments.get("trips")] * bool(arguments.get("trips"))]
+        if runs
+        else []
+    )
+    digests = [describe(each)["digest"] for each in data]
+    for label, settings in runs.items():
+        if any(digest in settings for digest in digests):
+            warnings.warn(
+                f"{label} was trained on these data; the report of its training has figures on a part held out",
+                stacklevel=3,
+            )
 
 
 def methods(policies: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from matchgym.benchmark.evaluation import all_episodes, split
-from matchgym.benchmark.policies import Policies, resolve_policies
+from matchgym.benchmark.policies import Policies, point_out_training_data, resolve_policies
 from matchgym.benchmark.running.arena import Arena
 from matchgym.benchmark.running.chunks import BATCH, Chunk
 from matchgym.benchmark.running.episodes import playing
@@ -110,6 +110,7 @@ def sweep(
         resolve_policies(policies),
         with_files_read(env, arguments),
     )
+    point_out_training_data(resolved, arguments)
     # Files are read once, here: a chunk gets the data, and keeps the name for its column.
     data = {
         name: [with_files_read(env, {name: value})[name] for value in values] for name, values in axes.items()

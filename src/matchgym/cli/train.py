@@ -74,5 +74,5 @@ def train(
         note(f"{title}.")
     where = out if seeds is None else out / "seed-*"
     note(
-        f"Wrote {where / 'report.html'}. To use the policy: matchgym bench --policy '{where / 'policy.npz'}'"
+        f"Wrote {where / 'report.html'}. To use the policy, add --policy '{where / 'policy.npz'}' to a bench"
     )

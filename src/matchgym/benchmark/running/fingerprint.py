@@ -10,6 +10,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -46,14 +47,14 @@ def _imported(file: Path) -> Iterator[Path]:
                             break
 
 
-def _sources(files: set[Path]) -> list[str]:
-    """The digests of the user's among these files, and of all that they import."""
+def _users_files(files: set[Path]) -> set[Path]:
+    """The user's among these files, and all that they import."""
     waiting, seen = list(files), set()
     while waiting:
         if (file := waiting.pop().resolve()) not in seen and _is_users(file):
             seen.add(file)
             waiting += _imported(file)
-    return sorted(digest(file.read_bytes()) for file in seen)
+    return seen
 
 
 def _parameters(thing: Any) -> list[Any]:
@@ -110,4 +111,17 @@ def _describe(thing: Any, files: set[Path], path: tuple[int, ...] = ()) -> objec
 def fingerprint(thing: object) -> str:
     """The digest. It is the same in every process, and wherever the files are."""
     files: set[Path] = set()
-    return digest(repr((_describe(thing, files), _sources(files))))
+    described = _describe(thing, files)
+    return digest(repr((described, sorted(digest(file.read_bytes()) for file in _users_files(files)))))
+
+
+def module_digests(thing: object) -> dict[str, str]:
+    """For each of the user's modules that it may import, by name, the digest of its source."""
+    files: set[Path] = set()
+    _describe(thing, files)
+    found = {}
+    for file in _users_files(files):
+        packages = takewhile(lambda folder: (folder / "__init__.py").is_file(), file.parents)
+        parts = [file.stem, *(folder.name for folder in packages)]
+        found[".".join(reversed(parts)).removesuffix(".__init__")] = digest(file.read_bytes())
+    return found

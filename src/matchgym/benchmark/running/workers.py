@@ -1,16 +1,20 @@
 """Running chunks here, in joblib's processes or on a Dask cluster, with the same results."""
 
+import importlib
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import cloudpickle
 import pandas as pd
 
 from matchgym.benchmark.running.chunks import Chunk, run_chunk
+from matchgym.benchmark.running.fingerprint import module_digests
 from matchgym.benchmark.running.user_files import pickled
+from matchgym.core.digests import digest
 from matchgym.core.errors import InputError, WorkerLost, require, whole_number
 from matchgym.core.policy import Policy
 
@@ -44,6 +48,28 @@ def _work(function: Callable[..., T], number: int, *pickles: bytes) -> tuple[int
         sys.stdout.flush()
 
 
+#: On a cluster's worker, which outlives edits: the digest of each of the user's modules as the last job had it.
+_sources: dict[str, str] = {}
+
+
+def _work_with(sources: Mapping[str, str], *job: Any) -> Any:
+    """`_work`, with these versions of the user's modules wherever the worker imports one itself."""
+    for name, source in sources.items():
+        if _sources.get(name) != source and not name.startswith("matchgym"):
+            sys.modules.pop(name, None)
+        _sources[name] = source
+    importlib.invalidate_caches()
+    result = _work(*job)
+    for name, source in sources.items():
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and digest(Path(file).read_bytes()) != source:
+            del sys.modules[name]
+            raise InputError(
+                f"a worker has another version of the module {name}, in {file}; copy yours there"
+            )
+    return result
+
+
 def run_jobs(
     function: Callable[..., T],
     work: Mapping[int, tuple[Any, ...]],
@@ -58,7 +84,11 @@ def run_jobs(
     """
     calls = ((_work, function, number, *map(pickled, arguments)) for number, arguments in work.items())
     if cluster is not None:
-        yield from _on_cluster(calls, cluster)
+        checked = (
+            (_work_with, module_digests(arguments), *call[1:])
+            for call, arguments in zip(calls, work.values(), strict=True)
+        )
+        yield from _on_cluster(checked, cluster)
     elif jobs != 1:
         from matchgym.benchmark.running.processes import in_processes
 
