@@ -140,9 +140,8 @@ class Board:
         return {key: array[0] for key, array in self.shown().items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key != "first"
-        }  # A copy of a view is none.
+        """Without `first`, since a copy of a view would no longer follow the board."""
+        return {key: value for key, value in vars(self).items() if key != "first"}
 
     def observe(self, rows: int | slice) -> Observation:
         """Fresh copies of what a policy sees, for one row or several."""

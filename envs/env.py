@@ -13,7 +13,7 @@ from matchgym.core.setting import Setting
 from matchgym.envs.game import Game
 from matchgym.envs.referee import rule_on
 from matchgym.envs.render.viewer import Viewer
-from matchgym.envs.seeds import safe_seed
+from matchgym.envs.seeds import safe_seeds
 from matchgym.envs.source import Episode
 from matchgym.envs.spec import KeepsSpec
 from matchgym.envs.task import RENDER_MODES, SourceLike, Task
@@ -97,7 +97,7 @@ class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode. `options={"draw": d}` keeps the instance and gives the oracle other noise."""
-        seed = None if seed is None else safe_seed(operator.index(seed))
+        seed = None if seed is None else safe_seeds([operator.index(seed)])[0]
         super().reset(seed=seed)
         self._index = self._index + 1 if seed is None else seed
         self._game.begin(_ROW, [self.task.begin(self.np_random, self._index, options)])

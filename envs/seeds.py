@@ -2,6 +2,7 @@
 
 import sys
 import traceback
+from collections.abc import Sequence
 
 #: Training and validation seeds start here, far from any that a benchmark uses by default.
 TRAINING_SEEDS = 2**50
@@ -17,8 +18,7 @@ def called_by_a_model(method: str) -> bool:
     return base is not None and any(isinstance(frame.f_locals.get("self"), base) for frame in frames)
 
 
-def safe_seed(seed: int | None) -> int | None:
-    """The seed, or a training seed in its place if a model starts to learn with one of the benchmark's."""
-    if seed is not None and 0 <= seed < _BENCHMARK_SEEDS and called_by_a_model("_setup_learn"):
-        return seed + TRAINING_SEEDS
-    return seed
+def safe_seeds(seeds: Sequence[int | None]) -> list[int | None]:
+    """The seeds, with training seeds in place of the benchmark's if a model is starting to learn."""
+    shift = TRAINING_SEEDS * called_by_a_model("_setup_learn")
+    return [seed + shift if seed is not None and 0 <= seed < _BENCHMARK_SEEDS else seed for seed in seeds]

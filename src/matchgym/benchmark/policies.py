@@ -161,12 +161,10 @@ def point_out_training_data(policies: Mapping[str, Policy], arguments: Mapping[s
         for label, p in policies.items()
         if hasattr(p, "trained_with")
     }
-    data = (
-        [*arguments.get("instances", ()), *[arguments.get("trips")] * bool(arguments.get("trips"))]
-        if runs
-        else []
-    )
-    digests = [describe(each)["digest"] for each in data]
+    if not runs:
+        return
+    data = [*arguments.get("instances", ()), arguments.get("trips")]
+    digests = [describe(each)["digest"] for each in data if each is not None]
     for label, settings in runs.items():
         if any(digest in settings for digest in digests):
             warnings.warn(

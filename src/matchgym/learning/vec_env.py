@@ -15,7 +15,7 @@ from matchgym.core.errors import InputError
 from matchgym.envs.board import Figures
 from matchgym.envs.capacity import check_batch
 from matchgym.envs.catalogue import env_id
-from matchgym.envs.seeds import called_by_a_model, safe_seed
+from matchgym.envs.seeds import called_by_a_model, safe_seeds
 from matchgym.envs.vector import MatchingVectorEnv
 from matchgym.learning.recipe import TRAINING_SEEDS
 from matchgym.views.features import FeatureBank
@@ -68,7 +68,7 @@ class BatchedVecEnv(VecEnv):
 
     def reset(self) -> Any:
         """Start every episode, with the seeds and options that were set; for learning, not the benchmark's."""
-        self._seeds = list(map(safe_seed, self._seeds))
+        self._seeds = safe_seeds(self._seeds)
         if any(options != self._options[0] for options in self._options):
             raise InputError("a batch is reset with one set of options; pass one dict to set_options")
         parts = [

@@ -21,6 +21,7 @@ from gymnasium import spaces
 from matchgym.core.arrays import Bools
 from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import name_of
+from matchgym.core.rules import farthest_free
 from matchgym.core.setting import Setting
 
 #: Wrappers that change neither what a policy sees nor what its actions do.
@@ -80,7 +81,7 @@ def reward_of(action: Any, obs: Any, setting: Setting) -> float:
     """What the raw view pays for an action."""
     if action not in spaces.Discrete(setting.n + 1):
         return 0.0
-    server = action if obs["action_mask"][action] else (obs["distances"] * obs["available"]).argmax()
+    server = action if obs["action_mask"][action] else farthest_free(obs["distances"], obs["available"])
     return -(setting.query_cost if server == setting.n else float(obs["distances"][server]))
 
 

@@ -7,11 +7,11 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from operator import itemgetter
 from statistics import mode
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,13 +60,23 @@ def _values(row: list[str]) -> int:
     return sum(bool(_VALUE.fullmatch(tidy(cell))) for cell in row)
 
 
-def _data_among(rows: list[tuple[int, list[str]]]) -> tuple[int, int, list[str]]:
-    """The most values in one of these rows, the lines before the first that is no title, and a longest one."""
+class _Data(NamedTuple):
+    """Rows of data under one delimiter: the most values in one, the lines above the first, and a longest one."""
+
+    values: int
+    above: int
+    row: list[str]
+    delimiter: str
+
+
+def _data_among(rows: list[tuple[int, list[str]]], delimiter: str) -> _Data:
     if not rows:
-        return 0, HEADER_LINES, []
+        return _Data(0, HEADER_LINES, [], delimiter)
     usual = mode(len(row) for _, row in rows)
-    first = next(above for above, row in rows if 2 * len(row) > usual)
-    return max(_values(row) for _, row in rows), first, max((row for _, row in rows), key=len)
+    first = next(above for above, row in rows if 2 * len(row) > usual)  # A shorter one is a title.
+    return _Data(
+        max(_values(row) for _, row in rows), first, max((row for _, row in rows), key=len), delimiter
+    )
 
 
 class CsvTable:
@@ -86,7 +96,7 @@ class CsvTable:
         self._ended = True
         with source.text() as text:
             lines = io.StringIO(text.read(HEAD)).readlines()
-        best, data = (-1, 0, 0), (0, 0, list[str](), "")
+        best, data = (-1, 0, 0), _data_among([], "")
         for delimiter in DELIMITERS:
             # Words in a title can look like column names, so spaces delimit only as a last resort.
             if delimiter == " " and best[0] > 1:
@@ -98,20 +108,21 @@ class CsvTable:
                     rows.append((above, row))
                 else:
                     candidates.append((known, line, names, len(row)))
-            first = _data_among(rows)
-            if delimiter != " " or best[0] < 0:
-                data = max(data, (*first, delimiter), key=itemgetter(0))
+            here = _data_among(rows, delimiter)
+            if here.values > data.values and (delimiter != " " or best[0] < 0):
+                data = here
             for known, line, names, length in candidates:
                 rank = (known, 0 if delimiter == " " else sum(map(bool, names)), -line)
-                if rank > best and (known > 1 or (delimiter != " " and line <= first[1])):
+                if rank > best and (known > 1 or (delimiter != " " and line <= here.above)):
                     best, self.delimiter, self.skip, self.names = rank, delimiter, line, names
                     width = length
-        if best[0] < 2 and data[0] and (best[0] < 0 or self.skip > data[1] or 2 * best[1] <= len(data[2])):
+        known, named, _ = best
+        if known < 2 and data.values and (known < 0 or self.skip > data.above or 2 * named <= len(data.row)):
             # What passed for a header is a row of blanks, if it has a row's length and stands right above.
-            blank = best[0] >= 0 and self.skip == data[1] and width == len(data[2])
-            self.skip, self.first_row, self.delimiter = data[1] - blank, data[2], data[3]
+            blank = known >= 0 and self.skip == data.above and width == len(data.row)
+            self.skip, self.first_row, self.delimiter = data.above - blank, data.row, data.delimiter
             self.names = [str(number + 1) for number in range(len(self.first_row))]
-        elif best[0] < 0:
+        elif known < 0:
             raise InputError(
                 f"{source} has no header with several columns in its first {HEADER_LINES} lines; "
                 "give a table delimited by commas, semicolons or tabs"
@@ -128,6 +139,10 @@ class CsvTable:
                 elif number < SAMPLE:
                     rows.append(row)
         return rows
+
+    @cached_property
+    def _sampled(self) -> list[list[str]]:
+        return [row for row in self.sample() if not self._is_filler(row)]
 
     def _lines(self) -> Iterator[str]:
         with self.source.text() as text:
@@ -147,7 +162,7 @@ class CsvTable:
         """Empty rows, comments and repeats of the header are passed over."""
         # One more cell than is wanted, because with a single position `itemgetter` gives no tuple.
         width, probe, pick = len(self.names), wanted[0], itemgetter(*wanted, wanted[0])
-        sample = Sample([row for row in self.sample() if not self._is_filler(row)], width, wanted)
+        sample = Sample(self._sampled, width, wanted)
         reader = _rows(self._lines(), self.delimiter)
         lines: list[int] = []
         ragged: list[int] = []

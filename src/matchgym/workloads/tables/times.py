@@ -102,14 +102,15 @@ class Clock:
             values, where = np.unique(column[rest := np.isinf(moments)], return_inverse=True)
             moments[rest] = np.array([self._counted(value) for value in values.tolist()], np.float64)[where]
             return moments
-        if (
-            dates is None
-            and len(column)
-            and all(cell.isdecimal() and cell.isascii() for cell in column.tolist())
-        ):
-            return self.read(column.astype(np.float64))
         if dates is None:
-            return cells.convert(column, self._moment)
+            # Plain numbers are read together, which is much quicker than one by one.
+            plain = np.array(
+                [c.isascii() and c.replace(".", "", 1).isdecimal() for c in column.tolist()], np.bool_
+            )
+            moments = np.empty(len(column))
+            moments[plain] = self.read(column[plain].astype(np.float64))
+            moments[~plain] = cells.convert(column[~plain], self._moment)
+            return moments
         times = cells.convert(column, self._time_alone)
         alone = np.isfinite(times)
         midnights = self.read(dates[alone])

@@ -133,6 +133,14 @@ def find_column(name: str, names: Sequence[str]) -> int:
     )
 
 
+def only_column(positions: Sequence[int], names: Sequence[str], role: str) -> int:
+    """The one column that suits a role. If several do, the user has to choose."""
+    if len(positions) > 1:
+        shown = listing([names[position] for position in positions])
+        raise InputError(f"{shown} could each be {role}; choose with --columns '{role}=NAME'")
+    return positions[0]
+
+
 def _candidates(names: Sequence[str], taken: Collection[int]) -> dict[str, list[int]]:
     """For each role the columns that suit it best."""
     found: dict[str, list[int]] = {}
@@ -183,9 +191,8 @@ def assign_roles(
     else:
         found |= written
     for role in sorted(found.keys() - given.keys()):
-        if len(rivals := candidates.get(role) or candidates.get(f"{role}_date", [])) > 1:
-            shown = listing([names[position] for position in rivals])
-            raise InputError(f"{shown} could each be {role}; choose with --columns '{role}=NAME'")
+        if rivals := candidates.get(role) or candidates.get(f"{role}_date"):
+            only_column(rivals, names, role)
     missing = [role for role in ("start",) if role not in found] + missing
     if endless := not (timed or found.keys() & {"end", "path", *DURATIONS}):
         missing.append("end")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from matchgym.workloads.tables.column_names import listing, squeezed
 from matchgym.workloads.tables.formats import open_table
 from matchgym.workloads.tables.opening import as_paths, find_sources, named_errors
 from matchgym.workloads.tables.table import Table
-from matchgym.workloads.trips.columns import NYC_ZONES, OF_PLACES, find_column, without_side
+from matchgym.workloads.trips.columns import NYC_ZONES, OF_PLACES, find_column, only_column, without_side
 from matchgym.workloads.trips.plausibility import kilometres
 
 #: The table is held in memory.
@@ -89,18 +89,12 @@ class _Sheet:
         for role, patterns in _NAMES.items():
             for pattern in patterns:
                 if role not in self.roles and (fits := self._called(pattern, range(len(self.names)))):
-                    self.roles[role] = self._only(fits if role in OF_PLACES else fits[:1], role)
+                    self.roles[role] = only_column(fits, self.names, role) if role in OF_PLACES else fits[0]
 
     def _called(self, pattern: str, among: Iterable[int]) -> list[int]:
         return [
             p for p in among if p not in self.roles.values() and re.fullmatch(pattern, _plain(self.names[p]))
         ]
-
-    def _only(self, positions: Sequence[int], role: str) -> int:
-        if len(positions) > 1:
-            shown = listing([self.names[position] for position in positions])
-            raise InputError(f"{shown} could each be {role}; choose with --columns '{role}=NAME'")
-        return positions[0]
 
     def pieces(self) -> Floats:
         """Each row's longitude, latitude and area."""
@@ -143,7 +137,7 @@ class _Sheet:
         likely = [p for p in likely if p not in self._called(_ROW_NUMBER, likely)] or likely
         likely = self._called(re.escape(called), likely) or self._called(_ID, likely) or likely
         distinct = {tuple(map(key_of, cells.as_text(self.columns[p]))): p for p in likely[::-1]}
-        return self._only(sorted(distinct.values()), "place_id")
+        return only_column(sorted(distinct.values()), self.names, "place_id")
 
 
 class Places:
