@@ -59,14 +59,18 @@ def test_a_seed_gives_what_it_gave_with_the_names_of_0_2(case):
     assert matchgym.evaluate(identifier, policies, 2, **arguments)["cost"].tolist() == pytest.approx(costs)
 
 
-RELEASED = json.loads((STORED / "names-0.1.0.json").read_text())
+RELEASED = {
+    (release, path): names
+    for release in ("0.1.0", "0.2.0")
+    for path, names in json.loads((STORED / f"names-{release}.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("path", RELEASED)
-def test_every_released_name_is_at_its_old_path_and_takes_its_arguments(path):
+@pytest.mark.parametrize(("release", "path"), RELEASED)
+def test_every_released_name_is_at_its_old_path_and_takes_its_arguments(release, path):
     module = importlib.import_module(path)
     assert module is importlib.import_module(module.__name__)
-    for name, parameters in RELEASED[path].items():
+    for name, parameters in RELEASED[release, path].items():
         thing = operator.attrgetter(name)(module)
         if parameters is not None:
             now = [
