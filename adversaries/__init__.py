@@ -5,7 +5,7 @@ Start at `star.py`, on which `adaptive.py` and `randomised.py` build; or at `sea
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.adversaries.adaptive import StarBudget, StarSeparation

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, whole_number
 from matchgym.adversaries.adversary import Adversary, LowerBound
-from matchgym.core.errors import InputError, whole_number
 from matchgym.core.instance import Instance
 from matchgym.core.rules import QueryRule
 from matchgym.envs.fixed import FixedSource

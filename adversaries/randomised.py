@@ -6,9 +6,9 @@ open leaf. So a request drawn from u open leaves costs 2 with probability at lea
 
 import math
 
+from matchgym._runtime.errors import InputError
 from matchgym.adversaries.adversary import DEFAULT_BUDGET, LowerBound, earliest_queries
 from matchgym.adversaries.star import LyingStar, Star, StarEpisode
-from matchgym.core.errors import InputError
 from matchgym.core.rules import QueryRule
 from matchgym.envs.source import Terms
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.errors import MAX_N, InputError, whole_number
 from matchgym.adversaries.lies import Lie, other_lies, told
 from matchgym.adversaries.moves import as_instance, neighbour, random_layout
-from matchgym.core.errors import MAX_N, InputError, whole_number
 from matchgym.core.instance import Instance
 
 #: A change that multiplies the ratio by x < 1 is kept with probability x^(1/T). T falls from this to 0.

@@ -12,11 +12,11 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from matchgym._runtime.errors import MAX_N, InputError, whole_number
+from matchgym._runtime.jit import kernel
 from matchgym.adversaries.adversary import Adversary
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import MAX_N, InputError, whole_number
 from matchgym.core.instance import Instance
-from matchgym.core.jit import kernel
 from matchgym.core.metrics import Geometry
 from matchgym.core.optimum import Optimum
 from matchgym.core.streams import below, draw_key, open_stream

@@ -3,6 +3,7 @@
 An algorithm has a file. Start at `algorithm.py`, their base, and `registry.py`, which names them.
 """
 
+from matchgym._runtime.exports import lazy_names
 from matchgym.baselines.algorithm import Algorithm, Guarantee, SimpleAlgorithm
 from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
@@ -20,7 +21,6 @@ from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.baselines.registry import BASELINES, make_policy
 from matchgym.baselines.soar import Soar
-from matchgym.core.exports import lazy_names
 
 __all__ = [
     "BASELINES",

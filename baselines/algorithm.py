@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, whole_number
+from matchgym._runtime.jit import clock
 from matchgym.baselines.feed import Feed
 from matchgym.core.arrays import Bools, Floats, Ints, Mask, Observation
-from matchgym.core.errors import InputError, whole_number
-from matchgym.core.jit import clock
 from matchgym.core.sets import stand_in
 from matchgym.core.setting import Setting
 

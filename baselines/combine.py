@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, non_negative
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Guarantee
 from matchgym.baselines.combiner import LEADER, LIMIT, Combiner, Part, phase_leader
 from matchgym.baselines.feed import Feed
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import InputError, non_negative
-from matchgym.core.jit import kernel
 from matchgym.core.sets import stand_in
 from matchgym.core.setting import Setting
 

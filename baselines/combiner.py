@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.shadow import Shadow
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
-from matchgym.core.errors import InputError
-from matchgym.core.jit import kernel
 from matchgym.core.policy import FunctionPolicy, Policy
 from matchgym.core.setting import Setting
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Mask
-from matchgym.core.jit import kernel
 from matchgym.core.setting import Setting
 from matchgym.views.features import Singles
 

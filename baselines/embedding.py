@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints
-from matchgym.core.jit import kernel
 
 
 class Tree(NamedTuple):

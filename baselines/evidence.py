@@ -7,10 +7,10 @@ any metric and for any arrivals, and errors break it whether they are fresh or l
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel, variable
 from matchgym.baselines.greedy import nearest
 from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.assignment import removal_costs, solve, total
-from matchgym.core.jit import kernel, variable
 from matchgym.core.sets import difference, gather, inside
 from matchgym.core.setting import Setting
 

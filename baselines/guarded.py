@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import non_negative
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Guarantee
 from matchgym.baselines.combiner import Combiner, Part, phase_leader
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.core.arrays import Bools, Floats, Ints, Mask
-from matchgym.core.errors import non_negative
-from matchgym.core.jit import kernel
 from matchgym.core.sets import entering, set_distance
 from matchgym.core.setting import Setting
 

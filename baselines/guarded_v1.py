@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.combiner import Part, phase_leader
 from matchgym.baselines.evidence import EXCESS, GAP, PREDICTIONS, Evidence, straying
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.guarded import SLACK, Guarded, guard
 from matchgym.core.arrays import Bools, Floats, Ints, Mask
-from matchgym.core.jit import kernel
 
 # While no prediction is proven false, trust grows with their number from the first figure to the second. A gap is
 # such a proof, and then it is the third, or the fourth if the predictions are not nested: such errors partly cancel.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import UnsupportedSetting
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.random import RandomisedAlgorithm
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import UnsupportedSetting
-from matchgym.core.jit import kernel
 from matchgym.core.streams import Stream, uniform
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.embedding import embed, meeting_heights
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.random import RandomisedAlgorithm, any_of
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.jit import kernel
 from matchgym.core.streams import Stream
 
 _FREE = 1 << 62

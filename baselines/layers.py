@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from matchgym.core.jit import kernel
+from matchgym._runtime.jit import kernel
 from matchgym.views.features import Singles
 
 #: A row of weights for each input, and then the bias.

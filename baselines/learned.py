@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
 from matchgym.baselines.weights import Weights
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
 from matchgym.core.setting import Setting
 from matchgym.views.features import FeatureBank, Singles
 

@@ -5,6 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from matchgym._runtime.errors import UnsupportedSetting
+from matchgym._runtime.files import PathLike
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.guarded import SLACK, Guarded
@@ -14,9 +17,6 @@ from matchgym.baselines.online_optimum import cheapest_to_come, expected_costs
 from matchgym.baselines.outlook import CONTEXT, GUESSES, INPUTS, Choice, Outlook
 from matchgym.baselines.weights import Weights
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import UnsupportedSetting
-from matchgym.core.files import PathLike
-from matchgym.core.jit import kernel
 from matchgym.core.sets import outside
 from matchgym.views.features import Singles
 from matchgym.views.nearest import steady_pace

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, non_negative
+from matchgym._runtime.jit import kernel, variable
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.baselines.feed import Feed
 from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.assignment import Matching, augment, empty_matching
-from matchgym.core.errors import InputError, non_negative
-from matchgym.core.jit import kernel, variable
 from matchgym.core.setting import Setting
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import UnsupportedSetting
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.baselines.feed import Feed
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import UnsupportedSetting
-from matchgym.core.jit import kernel
 
 #: There are 2^n free sets.
 LARGEST_N = 20

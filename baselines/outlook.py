@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel, variable
 from matchgym.baselines.demand import HIT_SHARE, SEEN_SHARE, Demand, potentials, see_request
 from matchgym.baselines.evidence import EXCESS, GAP, PREDICTED_AT, PREDICTIONS, Evidence, straying
 from matchgym.baselines.greedy import nearest
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.jit import kernel, variable
 from matchgym.core.setting import Setting
 from matchgym.views import features
 from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, FeatureBank, Memory, Singles

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import UnsupportedSetting
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.virtual import VirtualPredictions, advance
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import UnsupportedSetting
-from matchgym.core.jit import kernel
 from matchgym.core.sets import entering, stand_in
 
 

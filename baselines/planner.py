@@ -5,13 +5,13 @@ import zlib
 import numpy as np
 from numpy.typing import ArrayLike
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting, whole_number
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.random import RandomisedAlgorithm
 from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.assignment import removal_costs
-from matchgym.core.errors import InputError, UnsupportedSetting, whole_number
-from matchgym.core.jit import kernel
 from matchgym.core.sets import gather
 from matchgym.core.streams import Stream, below, uniform
 from matchgym.core.validation import as_points

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.baselines.feed import Feed
 from matchgym.core.arrays import Bools, Ints, Mask
-from matchgym.core.jit import kernel
 from matchgym.core.streams import Stream, below, draw_key, open_stream
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+from matchgym._runtime.errors import MAX_N, InputError, one_of
 from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
 from matchgym.baselines.greedy import Greedy
@@ -21,7 +22,6 @@ from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
 from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.baselines.soar import Soar
-from matchgym.core.errors import MAX_N, InputError, one_of
 from matchgym.core.policy import Policy
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import UnsupportedSetting, whole_number
 from matchgym.baselines.algorithm import SimpleAlgorithm
 from matchgym.core.arrays import Floats, Mask, Observation
-from matchgym.core.errors import UnsupportedSetting, whole_number
 from matchgym.core.policy import Policy, name_of
 from matchgym.core.rules import farthest_free
 

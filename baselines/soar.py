@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.random import RandomisedAlgorithm
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve
-from matchgym.core.jit import kernel
 from matchgym.core.sets import gather, outside
 from matchgym.core.streams import Stream, below
 

@@ -5,12 +5,12 @@ from abc import abstractmethod
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.net_cost import NetCost, Permutation
 from matchgym.core.arrays import Ints, Mask
-from matchgym.core.errors import InputError
-from matchgym.core.jit import kernel
 from matchgym.core.setting import Setting
 
 

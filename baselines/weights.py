@@ -10,9 +10,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from matchgym.core import files
-from matchgym.core.digests import digest
-from matchgym.core.errors import InputError
+from matchgym._runtime import files
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError
 from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, Singles
 
 FORMAT = "matchgym-weights"

@@ -6,7 +6,7 @@ where requests come from, and `catalogue.py` lists the ids.
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.envs.catalogue import register

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.errors import InputError
 from matchgym.core.optimum import competitive_ratio
 from matchgym.envs.referee import (
     COUNTERS,

@@ -2,7 +2,7 @@
 
 import os
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.envs.fixed import FixedSource
 from matchgym.envs.task import Task
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from matchgym.core.errors import InputError, one_of
+from matchgym._runtime.errors import InputError, one_of
 
 
 class Entry(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Bools
-from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.core.setting import Setting
 from matchgym.envs.game import Game

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.jit import kernel
+from matchgym._runtime.user_code import with_seeded_globals
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
-from matchgym.core.jit import kernel
 from matchgym.core.metrics import METRICS, Geometry, distance_row
 from matchgym.core.optimum import Optimum
 from matchgym.core.oracles import Requests, lasting_forecast, perturb
 from matchgym.core.policy import globals_seed, is_ours
 from matchgym.core.sets import set_distance
 from matchgym.core.streams import draw_key, open_stream
-from matchgym.core.user_code import with_seeded_globals
 from matchgym.core.validation import as_points, as_server_set
 from matchgym.envs.source import Episode, Source, Terms
 

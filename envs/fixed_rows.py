@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel, variable
+from matchgym._runtime.threads import Threads
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
-from matchgym.core.crew import Crew
-from matchgym.core.jit import kernel, variable
 from matchgym.core.metrics import METRICS, distance_row
 from matchgym.core.oracles import lasting_forecast, perturb
 from matchgym.core.sets import set_distance
@@ -120,7 +120,7 @@ def _err(
 class FixedRows(Rows):
     """An optimum is solved when something first needs it. What is not compiled here is left to the episode."""
 
-    def __init__(self, board: Board, crew: Crew) -> None:
+    def __init__(self, board: Board, crew: Threads) -> None:
         super().__init__(board, crew)
         (size, n), rounds, dimensions = board.distances.shape, board.task.rounds, board.dimensions
         self._metric = -1
@@ -165,7 +165,7 @@ class FixedRows(Rows):
         if self._errs:
             self.distances_between(rows, self._between)
         if deviation := terms.forecast_noise:
-            self.crew.share(
+            self.crew.parallel_for(
                 _forecast, rows, self._places, self._between, deviation, self._keys, self._round_forecast
             )
         self.move_on(rows, np.zeros(len(board.costs), np.int64))
@@ -173,7 +173,7 @@ class FixedRows(Rows):
     def _solve(self, rows: Ints) -> None:
         if len(rows := rows[~self._known[rows]]):
             if len(ours := rows[self._by_solver[rows]]):
-                self.crew.share(_solve, ours, self._places, self._round_used, self._optimal_costs)
+                self.crew.parallel_for(_solve, ours, self._places, self._round_used, self._optimal_costs)
             for i in rows[~self._by_solver[rows]].tolist():
                 optimum = self.board.episodes[i].optimum()
                 self._round_used[i], self._optimal_costs[i] = optimum.round_used, optimum.cost
@@ -199,7 +199,7 @@ class FixedRows(Rows):
         if self._errs:
             _tell(rows, board.counters, self._round_used, self._truth)
             given = board.counters, self._between, terms.noise, self._keys, self._truth
-            self.crew.share(_err, rows, *given, board.predictions, self._errors)
+            self.crew.parallel_for(_err, rows, *given, board.predictions, self._errors)
 
     def move_on(self, rows: Ints, rulings: Ints) -> None:
         board, shown = self.board, np.full(len(rulings), -1)
@@ -218,11 +218,11 @@ class FixedRows(Rows):
     def distances_between(self, rows: Ints, out: Floats) -> None:
         if self.board.dimensions:
             servers = self.board.servers.reshape(len(out), -1, self.board.dimensions)
-            self.crew.share(_tables, rows, (self._metric, servers, self._axes), out)
+            self.crew.parallel_for(_tables, rows, (self._metric, servers, self._axes), out)
         else:
             for i in rows.tolist():
                 instance = self.board.episodes[i].optimum().instance
                 _pick(instance.matrix, instance.servers, instance.servers, out[i])  # type: ignore[arg-type]
 
     def fill_tables(self, rows: Ints, out: Floats) -> None:
-        self.crew.share(_tables, rows, self._places, out)
+        self.crew.parallel_for(_tables, rows, self._places, out)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.threads import ONE_THREAD, Threads
 from matchgym.core.arrays import Bools, Floats, Ints
-from matchgym.core.crew import ALONE, Crew
 from matchgym.core.optimum import competitive_ratio
 from matchgym.envs.board import Board, Figures
 from matchgym.envs.fixed import FixedSource
@@ -21,7 +21,7 @@ from matchgym.views.regrets import Hindsight, charge, look_ahead
 class Game:
     """`size` episodes of one task. With `compiled`, the episodes' own objects are left out where they can be."""
 
-    def __init__(self, task: Task, size: int, crew: Crew = ALONE, *, compiled: bool = True) -> None:
+    def __init__(self, task: Task, size: int, crew: Threads = ONE_THREAD, *, compiled: bool = True) -> None:
         self.task, self.crew = task, crew
         self.board = board = Board(task, size)
         kind = (
@@ -43,7 +43,7 @@ class Game:
         self.rows.begin(rows, episodes)
         if self._hindsight is not None:
             self.rows.fill_tables(rows, self._hindsight.tables)
-            self.crew.share(look_ahead, rows, self._hindsight)
+            self.crew.parallel_for(look_ahead, rows, self._hindsight)
             self.rows.solved(rows, self._hindsight.tables, self._hindsight.column_of)
         if self.nearest is not None:
             bank, terms = self.nearest.features, self.task.terms
@@ -80,7 +80,7 @@ class Game:
         serving = (rulings >= 0) & (rulings < task.n)
         served, now = serving.nonzero()[0], board.counters[:, ROUND]
         if self._hindsight is not None:
-            self.crew.share(charge, served, self._hindsight, now - 2, rulings, regret := -rewards)
+            self.crew.parallel_for(charge, served, self._hindsight, now - 2, rulings, regret := -rewards)
             rewards = 0.0 - regret
         if self._has_pace and task.terms.query_cost:  # A paced query is paid for with its request.
             rewards[served] -= task.terms.query_cost * self._paced[now[served] - 1]

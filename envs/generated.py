@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym.core.errors import MAX_N, whole_number
+from matchgym._runtime.errors import MAX_N, whole_number
 from matchgym.core.instance import Instance
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 from matchgym.envs.source import Extent, Terms

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.jit import kernel
 from matchgym.core.metrics import distance_row
 from matchgym.core.rules import Limits, allowance, farthest_free
 

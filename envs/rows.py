@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from matchgym._runtime.threads import Threads
 from matchgym.core.arrays import Floats, Ints
-from matchgym.core.crew import Crew
 from matchgym.envs.board import Board
 from matchgym.envs.source import Episode
 
@@ -11,7 +11,7 @@ from matchgym.envs.source import Episode
 class Rows:
     """Asks each row's `Episode`, in Python. A source may offer a compiled subclass that agrees with it."""
 
-    def __init__(self, board: Board, crew: Crew) -> None:
+    def __init__(self, board: Board, crew: Threads) -> None:
         self.board, self.crew = board, crew
 
     def begin(self, rows: Ints, episodes: list[Episode]) -> None:

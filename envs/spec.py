@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.workloads.trips.table import Trips
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from gymnasium import spaces
 
-from matchgym.core.errors import InputError, UnknownArgument, non_negative, one_of, whole_number
+from matchgym._runtime.errors import InputError, UnknownArgument, non_negative, one_of, whole_number
 from matchgym.core.optimum import OPTIMA
 from matchgym.core.oracles import ORACLES, Oracle
 from matchgym.core.rules import QueryRule

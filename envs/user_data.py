@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import MAX_N, InputError, whole_number
+from matchgym._runtime.files import check_format
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import MAX_N, InputError, whole_number
-from matchgym.core.files import check_format
 from matchgym.core.instance import FORMAT, VERSION, Instance
 from matchgym.core.metrics import EARTH_RADIUS_KM
 from matchgym.envs.fixed import FixedSource

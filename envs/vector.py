@@ -9,9 +9,9 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from matchgym._runtime.errors import InputError, one_of, whole_number
+from matchgym._runtime.threads import Threads
 from matchgym.core.arrays import Bools, Floats, Ints
-from matchgym.core.crew import Crew
-from matchgym.core.errors import InputError, one_of, whole_number
 from matchgym.core.policy import as_actions
 from matchgym.core.setting import Setting
 from matchgym.envs.capacity import check_batch
@@ -56,7 +56,7 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
         self.single_observation_space = self.task.observation_space()
         self.action_space = batch_space(self.single_action_space, size)
         self.observation_space = batch_space(self.single_observation_space, size)
-        self.game = Game(self.task, size, Crew(threads))
+        self.game = Game(self.task, size, Threads(threads))
         self.board = self.game.board
         self._viewer = Viewer(self.board)
         self._rngs = [seeding.np_random()[0] for _ in range(size)]

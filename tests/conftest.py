@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from matchgym.core.kernel_cache import cache_folder
+from matchgym._runtime.kernel_cache import cache_folder
 
 # Two test processes share the cores; threads inside them would only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")

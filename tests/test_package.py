@@ -22,6 +22,7 @@ SOURCE = ROOT / "src" / "matchgym"
 ON_TOP = ("envs", "baselines", "adversaries")
 BELOW_LEARNING = {"core", "workloads", "views", "envs", "adversaries", "baselines"}
 MAY_IMPORT = {
+    "_runtime": set(),
     "core": set(),
     "workloads": {"core"},
     "views": {"core"},
@@ -31,6 +32,7 @@ MAY_IMPORT = {
     "learning": BELOW_LEARNING,
     "benchmark": BELOW_LEARNING | {"learning"},
     "cli": BELOW_LEARNING | {"learning", "benchmark"},
+    "_compat": BELOW_LEARNING | {"learning", "benchmark", "cli"},
 }
 
 
@@ -45,9 +47,10 @@ FILES = {path.name for path in SOURCE.glob("*.*")} | {
     for path in _real(layer).rglob("*.*")
     if "__pycache__" not in path.parts
 }
-PACKAGES = sorted(
+ALL_PACKAGES = sorted(
     f"matchgym/{name}".removesuffix("/__init__.py").replace("/", ".") for name in FILES if "__init__" in name
 )
+PACKAGES = [name for name in ALL_PACKAGES if "._" not in name]
 
 
 def _imports(path):
@@ -61,11 +64,10 @@ def _imports(path):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_each_layer_imports_only_those_below_it(folder):
     names = {name for path in _real(folder).rglob("*.py") for name in _imports(path)}
-    assert {name.split(".")[1] for name in names if name.startswith("matchgym.")} <= MAY_IMPORT[folder] | {
-        folder
-    }
+    layers = {name.split(".")[1] for name in names if name.startswith("matchgym.")}
+    assert layers <= MAY_IMPORT[folder] | {folder, "_runtime"}
     heavy = {name.split(".")[0] for name in names} & {"torch", "stable_baselines3", "sb3_contrib"}
-    assert bool(heavy) == (folder == "learning")
+    assert folder == "_compat" or bool(heavy) == (folder == "learning")
 
 
 def test_the_sdist_has_the_tests_and_its_wheel_every_module_even_without_links(tmp_path):

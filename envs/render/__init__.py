@@ -5,7 +5,7 @@ Start at `viewer.py`. A `scene.py` is placed by a `layout.py` and drawn as a `pa
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.envs.render.viewer import Viewer

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from PIL import Image, ImageColor
 
-from matchgym.core import palette
-from matchgym.core.files import PathLike, atomic_path
+from matchgym._runtime.files import PathLike, atomic_path
+from matchgym.envs.render import _palette as palette
 from matchgym.envs.render.canvas import Frame
 
 _LAST_FRAME_SECONDS = 3

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
-from matchgym.core import palette
 from matchgym.core.arrays import Floats
+from matchgym.envs.render import _palette as palette
 from matchgym.envs.render.layout import Layout, Spot, Timeline
 from matchgym.envs.render.scene import Scene
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from matchgym.core.errors import one_of
+from matchgym._runtime.errors import one_of
 from matchgym.envs.board import Board
 from matchgym.envs.task import RENDER_MODES
 

@@ -7,11 +7,11 @@ first use. Start reading at `envs/env.py` and `benchmark/evaluation.py`.
 import sys
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
-from matchgym.envs.catalogue import register_all
-from matchgym.moved import OldPaths
+from matchgym._compat import OldPaths
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
+    from matchgym._runtime.errors import InputError, UnsupportedSetting
     from matchgym.baselines.registry import make_policy
     from matchgym.benchmark.evaluation import evaluate
     from matchgym.benchmark.running.folder import load_results
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matchgym.benchmark.summary import summarize
     from matchgym.benchmark.sweeps import sweep
     from matchgym.benchmark.training import train
-    from matchgym.core.errors import InputError, UnsupportedSetting
     from matchgym.core.instance import Instance
     from matchgym.core.oracles import Requests
     from matchgym.core.policy import Batched, Policy
@@ -62,5 +61,11 @@ def __dir__() -> list[str]:
     return sorted([*__all__, *packages, "__version__"])
 
 
-sys.meta_path.append(OldPaths())
-register_all()
+def _start() -> None:
+    sys.meta_path.insert(0, OldPaths())  # First, so that it sees every module that is imported.
+    from matchgym.envs.catalogue import register_all
+
+    register_all()
+
+
+_start()

@@ -10,9 +10,9 @@ from scipy import stats
 
 import matchgym
 from matchgym import InputError, evaluate, summarize, sweep
+from matchgym._runtime import jit
 from matchgym.benchmark.intervals import Sample, ratio_of_means
 from matchgym.benchmark.reports.tables import summary_cells
-from matchgym.core import jit
 
 from helpers import nasty, write_trips
 

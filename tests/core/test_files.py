@@ -1,7 +1,7 @@
 import pytest
 
 from matchgym import InputError, Instance, load_trips
-from matchgym.core.files import check_out_folder
+from matchgym._runtime.files import check_out_folder
 
 
 @pytest.mark.parametrize("name", [".DS_Store", "Thumbs.db", "desktop.ini", "._report.html"])

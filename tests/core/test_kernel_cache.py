@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from matchgym.core.jit import kernel
+from matchgym._runtime.jit import kernel
 
 HEAD = "from matchgym.core.jit import kernel\n"
 RUN = [

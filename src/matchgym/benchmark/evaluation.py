@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from matchgym._runtime.errors import whole_number
 from matchgym.benchmark.policies import (
     Policies,
     default_policies,
@@ -23,7 +24,6 @@ from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.resuming import save_chunks
 from matchgym.benchmark.running.settings import with_files_read
 from matchgym.benchmark.running.workers import check_workers, gather_chunks
-from matchgym.core.errors import whole_number
 from matchgym.core.policy import Policy, is_batched
 from matchgym.envs.catalogue import env_id
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.benchmark.running.episodes import make_env
-from matchgym.core.errors import InputError
 from matchgym.learning.recipe import TrainingTask
 from matchgym.workloads.trips.table import Trips
 

@@ -12,16 +12,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting
+from matchgym._runtime.text import encodable
+from matchgym._runtime.user_code import blamed, with_seeded_globals
 from matchgym.baselines.learned import Learned
 from matchgym.baselines.learned_v1 import LearnedV1, PriceWeights
 from matchgym.baselines.registry import BASELINES, make_policy
 from matchgym.benchmark.running.settings import describe
 from matchgym.benchmark.running.user_files import load_object as load_object
-from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import Policy, RunLabel, method_of, name_of, plain_policy
 from matchgym.core.setting import Setting
-from matchgym.core.text import encodable
-from matchgym.core.user_code import blamed, with_seeded_globals
 from matchgym.views.nearest_policy import NearestView
 from matchgym.workloads.tables.opening import named_errors, natural_key
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from matchgym._runtime.errors import InputError, one_of
 from matchgym.benchmark.intervals import LEVEL, Sample, for_all_pairs, ratio_of_means
 from matchgym.benchmark.intervals import mean_interval as mean_interval
-from matchgym.core.errors import InputError, one_of
 
 _MEANS = ["queries", "prediction_error", "invalid_actions", "cost", "optimal_cost", "seconds"]
 

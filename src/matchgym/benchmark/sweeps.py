@@ -10,6 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from matchgym._runtime.errors import InputError, whole_number
+from matchgym._runtime.files import PathLike
+from matchgym._runtime.user_code import with_seeded_globals
 from matchgym.benchmark.evaluation import all_episodes, split
 from matchgym.benchmark.policies import Policies, point_out_training_data, resolve_policies
 from matchgym.benchmark.running.arena import Arena
@@ -20,10 +23,7 @@ from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.resuming import copy_of
 from matchgym.benchmark.running.settings import label, with_files_read
 from matchgym.benchmark.running.workers import check_workers, gather_chunks
-from matchgym.core.errors import InputError, whole_number
-from matchgym.core.files import PathLike
 from matchgym.core.policy import Policy, globals_seed, is_batched, policy_rng
-from matchgym.core.user_code import with_seeded_globals
 
 MAX_VARIANTS, MAX_CHUNKS = 100_000, 1_000_000
 # A chunk is the most that an interruption loses. Its size must not depend on the workers.

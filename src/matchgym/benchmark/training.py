@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from matchgym._runtime.errors import InputError, non_negative
+from matchgym._runtime.files import PathLike
 from matchgym.baselines.learned import Learned
 from matchgym.benchmark.evaluation import evaluate, first_episodes
 from matchgym.benchmark.holdout import hold_out
@@ -20,8 +22,6 @@ from matchgym.benchmark.running.folder import EPISODES, owned
 from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.settings import with_files_read
 from matchgym.benchmark.summary import summarize
-from matchgym.core.errors import InputError, non_negative
-from matchgym.core.files import PathLike
 from matchgym.envs.catalogue import env_id, short_name
 from matchgym.learning import require_extra
 from matchgym.learning.recipe import HOLDOUT, VALIDATION_SEEDS, Recipe, TrainingTask

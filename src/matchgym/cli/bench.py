@@ -3,10 +3,10 @@
 from contextlib import nullcontext
 from pathlib import Path
 
+from matchgym._runtime.errors import InputError, one_of
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.errors import InputError, one_of
 
 
 @takes_scenario

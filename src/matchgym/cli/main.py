@@ -9,10 +9,10 @@ from typing import Annotated, NoReturn
 import typer
 
 import matchgym
+from matchgym._runtime.errors import InputError, WorkerLost
 from matchgym.cli import bench, data, listing, paper, render, speed, stress, suite, sweep, train
 from matchgym.cli.options import Command, Group
 from matchgym.cli.output import note
-from matchgym.core.errors import InputError, WorkerLost
 
 app = typer.Typer(
     cls=Group,

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 from typer.core import TyperCommand, TyperGroup
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 
 
 class Command(TyperCommand):

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from matchgym.core.errors import InputError
-from matchgym.core.text import printable
-from matchgym.core.user_code import is_blamed
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.text import printable
+from matchgym._runtime.user_code import is_blamed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import atomic_path, check_out_folder
+from matchgym._runtime.text import printable
 from matchgym.cli import options
 from matchgym.cli.output import note, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.errors import InputError
-from matchgym.core.files import atomic_path, check_out_folder
-from matchgym.core.text import printable
 
 _KINDS = (".png", ".gif")
 

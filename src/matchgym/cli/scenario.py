@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
+from matchgym._runtime.errors import InputError
 from matchgym.cli import options, trip_options
 from matchgym.cli.output import note
-from matchgym.core.errors import InputError
 from matchgym.envs.catalogue import ADVERSARIES, env_id, short_name, workload_of
 
 if TYPE_CHECKING:

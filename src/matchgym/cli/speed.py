@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
+from matchgym._runtime.errors import whole_number
 from matchgym.cli import options
 from matchgym.cli.output import note, print_rows
-from matchgym.core.errors import whole_number
 
 
 def _duration(seconds: float) -> str:

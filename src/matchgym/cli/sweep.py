@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from matchgym._runtime.errors import InputError, one_of
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.errors import InputError, one_of
 from matchgym.envs.catalogue import short_name
 
 Grid = Annotated[

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from matchgym._runtime.errors import InputError
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
 from matchgym.cli.scenario import Scenario, takes_scenario
-from matchgym.core.errors import InputError
 from matchgym.envs.catalogue import ADVERSARIES, short_name
 from matchgym.learning import require_extra
 from matchgym.learning.recipe import GENERAL_MIX, HOLDOUT, Recipe

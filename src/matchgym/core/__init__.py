@@ -5,11 +5,11 @@ Start at `instance.py` and `setting.py`. `assignment.py` has the one solver behi
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
-    from matchgym.core.errors import MissingExtra, WorkerLost
-    from matchgym.core.jit import kernel
+    from matchgym._runtime.errors import MissingExtra, WorkerLost
+    from matchgym._runtime.jit import kernel
     from matchgym.core.metrics import Geometry
     from matchgym.core.optimum import Optimum
     from matchgym.core.policy import policy_rng

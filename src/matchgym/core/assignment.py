@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints
-from matchgym.core.jit import kernel
 
 # The fields of a label, from the most significant: edges on the path, taken or not, a position.
 _EDGE = 1 << 40

@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from matchgym.core import files, validation
+from matchgym._runtime import files
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError, one_of, whole_number
+from matchgym.core import validation
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.digests import digest
-from matchgym.core.errors import InputError, one_of, whole_number
 from matchgym.core.metrics import METRICS, Geometry
 from matchgym.core.rules import QueryRule
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import InputError
-from matchgym.core.jit import kernel
 
 #: The metrics on coordinates. Kernels take a metric as its position here.
 METRICS = ("euclidean", "manhattan", "haversine")

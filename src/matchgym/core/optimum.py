@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
-from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
 from matchgym.core.sets import set_distance

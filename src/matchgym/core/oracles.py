@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import match_rows, solve
-from matchgym.core.jit import kernel
 from matchgym.core.metrics import distance_table
 from matchgym.core.sets import outside
 from matchgym.core.setting import Setting

@@ -6,9 +6,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.digests import digest
-from matchgym.core.errors import InputError
 from matchgym.core.setting import Setting
 
 _POLICY_STREAM = 1

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from matchgym._runtime.errors import whole_number
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Bools, Floats, Mask
-from matchgym.core.errors import whole_number
-from matchgym.core.jit import kernel
 
 #: Separation, cooldown and budget as kernels take them, with neutral values for those not given.
 Limits: TypeAlias = tuple[int, int, int]

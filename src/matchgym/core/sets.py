@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
-from matchgym.core.jit import kernel
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym.core.jit import kernel
+from matchgym._runtime.jit import kernel
 
 Stream: TypeAlias = NDArray[np.uint64]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from matchgym._runtime.errors import MAX_N, InputError
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.errors import MAX_N, InputError
 from matchgym.core.metrics import find_shortcut
 
 #: Squares and sums of anything smaller stay finite.

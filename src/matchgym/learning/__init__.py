@@ -5,8 +5,8 @@ Start at `vec_env.py` and `models.py` for your own models, and at `trainer.py` f
 
 from typing import TYPE_CHECKING, Any
 
-from matchgym.core.errors import require
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.errors import require
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.learning.models import ModelPolicy, load_model

@@ -8,9 +8,9 @@ import sb3_contrib as contrib
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
-from matchgym.core.user_code import with_seeded_globals
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
+from matchgym._runtime.user_code import with_seeded_globals
 
 # A file does not name its algorithm. The first of these whose attribute it has is the one.
 _MARKS: dict[str, type[BaseAlgorithm]] = {

@@ -12,9 +12,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.wrappers import NormalizeObservation
 
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.core.arrays import Observation
-from matchgym.core.digests import digest
-from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.setting import Setting
 from matchgym.envs.source import Extent
 from matchgym.envs.task import observation_space

@@ -13,12 +13,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from matchgym._runtime.errors import whole_number
+from matchgym._runtime.files import PathLike, atomic_path
 from matchgym.baselines.feed import Feed
 from matchgym.baselines.learned_v1 import Pricer, PriceWeights
 from matchgym.baselines.outlook import CANDIDATES, CONTEXT, GUESSES, INPUTS, Choice
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import whole_number
-from matchgym.core.files import PathLike, atomic_path
 from matchgym.envs.catalogue import env_id
 from matchgym.learning.recipe import TRAINING_SEEDS
 from matchgym.learning.trainer import one_quick_thread

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from matchgym.core.errors import InputError, non_negative, whole_number
+from matchgym._runtime.errors import InputError, non_negative, whole_number
 from matchgym.envs.seeds import TRAINING_SEEDS as TRAINING_SEEDS
 from matchgym.envs.seeds import VALIDATION_SEEDS as VALIDATION_SEEDS
 

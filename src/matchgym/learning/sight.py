@@ -10,7 +10,7 @@ import gymnasium as gym
 from gymnasium.wrappers import FlattenObservation
 from stable_baselines3.common import vec_env
 
-from matchgym.core.errors import InputError, UnsupportedSetting
+from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.envs.env import MatchingEnv
 from matchgym.learning.stages import Extracted, Featured, Flattened, Normalised, Stacked, Stage
 from matchgym.learning.vec_env import BatchedVecEnv, FeatureVecEnv

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import StackedObservations, VecNormalize
 
-from matchgym.core.errors import InputError, whole_number
+from matchgym._runtime.errors import InputError, whole_number
 from matchgym.core.setting import Setting
 from matchgym.views.features import FeatureBank
 from matchgym.views.wrapper import feature_space

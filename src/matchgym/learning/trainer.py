@@ -9,9 +9,9 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import configure
 
+from matchgym._runtime import files
+from matchgym._runtime.errors import InputError
 from matchgym.baselines.weights import FORMAT, VERSION, Weights
-from matchgym.core import files
-from matchgym.core.errors import InputError
 from matchgym.learning.hindsight import TrainingEnv
 from matchgym.learning.network import ScoringPolicy
 from matchgym.learning.recipe import TRAINING_SEEDS, Recipe, TrainingTask

@@ -10,8 +10,8 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Bools, Observation
-from matchgym.core.errors import InputError
 from matchgym.envs.board import Figures
 from matchgym.envs.capacity import check_batch
 from matchgym.envs.catalogue import env_id

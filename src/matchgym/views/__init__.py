@@ -5,7 +5,7 @@ Start at `features.py`; `nearest.py` shows a few servers' features, and `regrets
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.views.features import Features

@@ -13,9 +13,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from matchgym._runtime.jit import kernel
+from matchgym._runtime.threads import ONE_THREAD, Threads
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
-from matchgym.core.crew import ALONE, Crew
-from matchgym.core.jit import kernel
 from matchgym.core.rules import Limits, allowance
 from matchgym.core.sets import inside, set_distance
 from matchgym.core.setting import Setting
@@ -354,12 +354,14 @@ class FeatureBank:
             self.rows[i : i + 1], setting.rule.limits(setting.rounds), setting.rounds, setting.query_cost
         )
 
-    def observe(self, obs: Observation, rows: Ints | None = None, crew: Crew = ALONE) -> Observation:
+    def observe(self, obs: Observation, rows: Ints | None = None, crew: Threads = ONE_THREAD) -> Observation:
         """A batch of observations as `features`, `context` and `action_mask`; given `rows`, only those count."""
         size, n = self.kept.closest.shape
         servers = np.zeros((size, n, SERVER_FEATURES), np.float32)
         context = np.zeros((size, CONTEXT_FEATURES), np.float32)
-        crew.share(_observe, self.rows if rows is None else rows, self.kept, as_seen(obs), servers, context)
+        crew.parallel_for(
+            _observe, self.rows if rows is None else rows, self.kept, as_seen(obs), servers, context
+        )
         return {"action_mask": obs["action_mask"], "context": context, "features": servers}
 
     def choices(self, obs: Observation) -> tuple[Singles, Ints, Ints, Singles]:

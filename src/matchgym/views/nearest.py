@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from gymnasium import spaces
 
+from matchgym._runtime.errors import one_of, whole_number
+from matchgym._runtime.jit import kernel, variable
+from matchgym._runtime.threads import ONE_THREAD, Threads
 from matchgym.core.arrays import Bools, Floats, Ints, Mask, Observation
-from matchgym.core.crew import ALONE, Crew
-from matchgym.core.errors import one_of, whole_number
-from matchgym.core.jit import kernel, variable
 from matchgym.core.rules import Limits, allowance
 from matchgym.views import features
 from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, FeatureBank, Memory, Seen, Singles
@@ -129,13 +129,13 @@ class NearestBank:
         #: For each episode, the servers that its latest observation shows.
         self.chosen = np.zeros((size, view.nearest), np.int64)
 
-    def observe(self, obs: Observation, rows: Ints | None = None, crew: Crew = ALONE) -> Singles:
+    def observe(self, obs: Observation, rows: Ints | None = None, crew: Threads = ONE_THREAD) -> Singles:
         """A row for each raw observation of a batch, or for a single one; given `rows`, only those count."""
         bank, bounds = self.features, self.view.bounds
         out = np.zeros((len(self.chosen), bounds.shape[1]), np.float32)
         masks = np.ascontiguousarray(obs["action_mask"], np.int8).reshape(len(out), -1)
         given = bank.kept, features.as_seen(obs), masks, bounds, self.chosen, out
-        crew.share(_observe, bank.rows if rows is None else rows, *given)
+        crew.parallel_for(_observe, bank.rows if rows is None else rows, *given)
         return out
 
     def raw_actions(self, actions: Ints, may_ask: Mask) -> Ints:

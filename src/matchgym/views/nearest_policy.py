@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.errors import InputError
 from matchgym.core.policy import as_actions, is_batched, name_of, plain_policy, reset_batch
 from matchgym.core.setting import Setting
 from matchgym.views.nearest import NearestBank, View, steady_pace

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import Matching, augment, empty_matching, match_rows, removal_costs
-from matchgym.core.jit import kernel
 from matchgym.core.sets import gather, inside
 
 

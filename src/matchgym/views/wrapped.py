@@ -18,8 +18,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.core.arrays import Bools
-from matchgym.core.errors import InputError, UnsupportedSetting
 from matchgym.core.policy import name_of
 from matchgym.core.rules import farthest_free
 from matchgym.core.setting import Setting

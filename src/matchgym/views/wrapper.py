@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Bools, Observation
-from matchgym.core.errors import InputError
 from matchgym.views.features import CONTEXT_FEATURES, LIMIT, SERVER_FEATURES, Features
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from matchgym._runtime.jit import kernel
 from matchgym.core.arrays import Floats, Ints
 from matchgym.core.instance import Instance
-from matchgym.core.jit import kernel
 
 HOT_SPOTS = 5
 TREE_HEIGHT = 5

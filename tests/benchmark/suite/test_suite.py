@@ -12,10 +12,10 @@ import pytest
 
 import matchgym
 from matchgym import InputError, UnsupportedSetting, evaluate
+from matchgym._runtime.digests import digest
 from matchgym.baselines.learned import SHIPPED
 from matchgym.benchmark.suite import TASKS, VERSION, compare, run_suite
 from matchgym.benchmark.suite import tasks as frozen
-from matchgym.core.digests import digest
 from matchgym.learning.recipe import VALIDATION_SEEDS
 
 from helpers import ROOT, write_trips

@@ -18,7 +18,7 @@ from PIL import ImageColor
 
 from matchgym import Instance
 from matchgym.benchmark.running.episodes import make_env
-from matchgym.core import palette
+from matchgym.envs.render import _palette as palette
 from matchgym.envs.render import window as render_window
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.workloads.instances.loading import load_instances
 

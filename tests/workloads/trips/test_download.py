@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.envs.user_data import Taxi
 from matchgym.workloads.trips import download, socrata
 from matchgym.workloads.trips.download import cached_path, download_day, find_paper_day

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables import csv as csv_table
 from matchgym.workloads.tables import json as json_table
 from matchgym.workloads.tables import parquet as parquet_table

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import matchgym
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.instances.loading import load_instances
 from matchgym.workloads.trips.loading import load_trips
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables import csv, typed_csv
 from matchgym.workloads.trips.loading import load_trips
 

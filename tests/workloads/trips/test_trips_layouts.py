@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import matchgym
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables.shapes import centre
 from matchgym.workloads.trips.loading import load_trips
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.trips.loading import load_trips
 
 from helpers import ROOT

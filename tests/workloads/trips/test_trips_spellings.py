@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables import cells
 from matchgym.workloads.tables import csv as csv_table
 from matchgym.workloads.trips.columns import assign_roles

@@ -5,7 +5,7 @@ Start at `experiments.py`.
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.benchmark.paper.experiments import Design, run_paper

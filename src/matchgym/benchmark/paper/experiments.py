@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
 from matchgym.baselines.registry import make_policy
 from matchgym.benchmark.evaluation import first_episodes, split
 from matchgym.benchmark.running.chunks import Chunk
@@ -13,8 +15,6 @@ from matchgym.benchmark.running.episodes import make_env
 from matchgym.benchmark.running.folder import run_resumably
 from matchgym.benchmark.running.workers import check_workers
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
 from matchgym.envs.user_data import as_trips

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
 from matchgym.benchmark.intervals import Sample
 from matchgym.benchmark.paper.experiments import FULL, POLICIES
 from matchgym.benchmark.paper.findings import check_findings
@@ -16,8 +18,6 @@ from matchgym.benchmark.reports.tables import oddity_notes, with_interval, write
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.folder import episodes_file, read_settings
 from matchgym.benchmark.summary import oddities
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
 from matchgym.workloads.trips.download import PAPER_DAY
 
 _SHOWN_SEPARATIONS = (1, 5, 10, 20)

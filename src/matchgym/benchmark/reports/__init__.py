@@ -5,7 +5,7 @@ Start at `bench.py`, which puts `tables.py` and `charts.py` on an `html_page.py`
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.benchmark.reports.side_by_side import Comparison

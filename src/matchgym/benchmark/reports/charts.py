@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from matchgym.core import palette
-from matchgym.core.files import PathLike, atomic_path
-from matchgym.core.text import printable
+from matchgym._runtime.files import PathLike, atomic_path
+from matchgym._runtime.text import printable
+from matchgym.envs.render import _palette as palette
 
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", ":", "-.")

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from matchgym._runtime.files import write_text
+from matchgym._runtime.text import printable
 from matchgym.benchmark.reports.charts import to_png
 from matchgym.benchmark.reports.tables import is_numeric, to_latex, write_csv
 from matchgym.benchmark.running.folder import read_settings
-from matchgym.core.files import write_text
-from matchgym.core.text import printable
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 84rem; margin: 2rem auto; padding: 0 1rem }

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, whole_number
+from matchgym._runtime.files import PathLike
+from matchgym._runtime.text import printable
 from matchgym.benchmark.evaluation import first_episodes
 from matchgym.benchmark.running.episodes import play
 from matchgym.core.arrays import Observation
-from matchgym.core.errors import InputError, whole_number
-from matchgym.core.files import PathLike
 from matchgym.core.policy import Policy
 from matchgym.core.setting import Setting
-from matchgym.core.text import printable
 from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedSource

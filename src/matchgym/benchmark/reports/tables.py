@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from matchgym._runtime.files import PathLike, write_text
+from matchgym._runtime.text import printable
 from matchgym.baselines.registry import BASELINES
-from matchgym.core.files import PathLike, write_text
-from matchgym.core.text import printable
 from matchgym.workloads.trips.plausibility import FAR_FIX
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 
+from matchgym._runtime.errors import InputError, UnknownArgument
 from matchgym.baselines.algorithm import Algorithm
-from matchgym.core.errors import InputError, UnknownArgument
 from matchgym.core.policy import Batched, FunctionPolicy, Policy, is_ours
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.env import MatchingEnv

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting
+from matchgym._runtime.jit import clock
+from matchgym._runtime.user_code import blamed, with_seeded_globals
 from matchgym.baselines.algorithm import Algorithm, is_compiled
 from matchgym.baselines.feed import Feed, SharedRuns
 from matchgym.benchmark.running.arena import make_env as make_env
 from matchgym.core.arrays import Bools, Ints
 from matchgym.core.assignment import total
-from matchgym.core.errors import InputError, UnsupportedSetting
-from matchgym.core.jit import clock
 from matchgym.core.policy import (
     Policy,
     as_actions,
@@ -24,7 +25,6 @@ from matchgym.core.policy import (
 )
 from matchgym.core.rules import QueryRule, granted
 from matchgym.core.setting import Setting
-from matchgym.core.user_code import blamed, with_seeded_globals
 from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym.core.digests import digest as digest
+from matchgym._runtime.digests import digest as digest
 from matchgym.core.policy import is_ours
 
 _LIBRARIES = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]

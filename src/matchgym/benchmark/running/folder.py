@@ -10,12 +10,12 @@ from typing import Any
 import filelock
 import pandas as pd
 
+from matchgym._runtime import files
+from matchgym._runtime.errors import InputError
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.chunks import Chunk, with_price
 from matchgym.benchmark.running.resuming import check_chunk, save_chunks
 from matchgym.benchmark.running.settings import describe, versions
-from matchgym.core import files
-from matchgym.core.errors import InputError
 from matchgym.core.policy import Policy
 
 FORMAT = "matchgym-results"

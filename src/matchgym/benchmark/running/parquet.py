@@ -6,8 +6,8 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from matchgym.core.errors import InputError
-from matchgym.core.files import atomic_path
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import atomic_path
 from matchgym.workloads.tables.database import connect, plain_names
 
 _READ = "read_parquet($files, union_by_name = true, hive_partitioning = false)"

@@ -15,8 +15,8 @@ from typing import Any
 
 from joblib.externals import loky
 
-from matchgym.core.errors import WorkerLost
-from matchgym.core.user_code import is_blamed
+from matchgym._runtime.errors import WorkerLost
+from matchgym._runtime.user_code import is_blamed
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _IDLE_SECONDS = 300

@@ -8,7 +8,7 @@ from rich import progress
 from rich.console import Console
 from rich.markup import escape
 
-from matchgym.core.jit import telling_of_compiling
+from matchgym._runtime.jit import telling_of_compiling
 
 _SECONDS_BETWEEN_LINES, _KERNELS_A_LINE = 15, 15
 #: For this much work a log gets its first line at once.

@@ -13,13 +13,13 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
+from matchgym._runtime.errors import InputError
 from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.chunks import BATCH, Chunk, run_chunk
 from matchgym.benchmark.running.progress import progress_bar
 from matchgym.benchmark.running.user_files import pickled
 from matchgym.benchmark.running.workers import run_jobs
-from matchgym.core.errors import InputError
 from matchgym.core.policy import Policy, is_batched, method_of
 
 T = TypeVar("T")

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.digests import digest
+from matchgym._runtime.text import encodable
 from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.running.fingerprint import fingerprint
-from matchgym.core.digests import digest
 from matchgym.core.instance import Instance
 from matchgym.core.policy import name_of
-from matchgym.core.text import encodable
 from matchgym.envs.catalogue import env_id, workload_of
 from matchgym.envs.user_data import as_instances, as_trips
 from matchgym.workloads.trips.loading import Trips

@@ -13,9 +13,9 @@ from typing import Any
 
 import cloudpickle
 
-from matchgym.core.digests import digest
-from matchgym.core.errors import InputError
-from matchgym.core.user_code import blame, with_seeded_globals
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.user_code import blame, with_seeded_globals
 
 #: Each reference that was loaded, with the object that it last gave.
 _loaded: dict[str, Any] = {}

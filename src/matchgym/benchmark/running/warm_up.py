@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import matchgym
-from matchgym.core.kernel_cache import cache_folder
+from matchgym._runtime.kernel_cache import cache_folder
 
 # The default table plays these last, and they have half of its kernels.
 _CODE = "import matchgym; matchgym.evaluate('Plane', ['learned-v1', 'learned'], 1, n=20, separation=2)"

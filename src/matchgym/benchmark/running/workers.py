@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 import cloudpickle
 import pandas as pd
 
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError, WorkerLost, require, whole_number
 from matchgym.benchmark.running.chunks import Chunk, run_chunk
 from matchgym.benchmark.running.fingerprint import module_digests
 from matchgym.benchmark.running.user_files import pickled
-from matchgym.core.digests import digest
-from matchgym.core.errors import InputError, WorkerLost, require, whole_number
 from matchgym.core.policy import Policy
 
 T = TypeVar("T")

@@ -3,7 +3,7 @@
 Start at `study.py`. Steps are timed in `batches.py`, and whole commands in `commands.py`.
 """
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 __all__: list[str] = []
 __getattr__ = lazy_names(__name__, also="study")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from subprocess import CalledProcessError
 
+from matchgym._runtime.errors import InputError
 from matchgym.benchmark.speed.timing import Timing, in_new_process
 from matchgym.benchmark.suite.study import run_suite
-from matchgym.core.errors import InputError
 
 _PAPER = """
 import sys

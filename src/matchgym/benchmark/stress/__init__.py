@@ -5,7 +5,7 @@ Start at `study.py`: it makes a `plan.py`, and runs each `trial.py` in it.
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.benchmark.stress.search import Scorer

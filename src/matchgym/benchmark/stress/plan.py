@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import MAX_N, InputError, one_of, whole_number
 from matchgym.adversaries import greedy_trap
 from matchgym.adversaries.adversary import DEFAULT_SEPARATION
 from matchgym.benchmark.evaluation import first_episodes
-from matchgym.core.errors import MAX_N, InputError, one_of, whole_number
 from matchgym.core.rules import QueryRule
 from matchgym.envs.catalogue import ADVERSARIES, env_id
 

@@ -19,8 +19,8 @@ from matchgym.benchmark.running.folder import EPISODES, write_settings
 from matchgym.benchmark.stress.plan import BUDGET_STARS
 from matchgym.benchmark.stress.table import TITLE, stress_cells, stress_notes
 from matchgym.benchmark.stress.trial import LARGEST_SAVED_STAR
-from matchgym.core import palette
 from matchgym.core.instance import Instance
+from matchgym.envs.render import _palette as palette
 
 _METHOD = (
     "The ratio is the mean of cost / OPT, with Student's 95% interval where episodes differ. The lower "

@@ -7,11 +7,11 @@ from statistics import fmean
 
 import numpy as np
 
+from matchgym._runtime.errors import whole_number
 from matchgym.adversaries.moves import as_instance, random_layout
 from matchgym.adversaries.search import search
 from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.running.episodes import WholeEpisodes, play
-from matchgym.core.errors import whole_number
 from matchgym.core.instance import Instance
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from matchgym._runtime.files import PathLike
 from matchgym.adversaries.adversary import DEFAULT_BUDGET
 from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark.policies import Policies, resolve_policies
@@ -19,7 +20,6 @@ from matchgym.benchmark.running.settings import describe
 from matchgym.benchmark.running.workers import check_workers, run_jobs
 from matchgym.benchmark.stress.plan import KEYS, SEARCHES, Plan
 from matchgym.benchmark.stress.trial import Result, run_trial
-from matchgym.core.files import PathLike
 
 DEFAULT_POLICIES = ("greedy", "permutation", "parsimonious")
 _MEASURED = [

@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting
+from matchgym._runtime.files import write_text
+from matchgym._runtime.user_code import blamed
 from matchgym.adversaries.adversary import Adversary, LowerBound
 from matchgym.baselines.algorithm import Guarantee, is_compiled
 from matchgym.benchmark.intervals import Sample
@@ -17,13 +20,10 @@ from matchgym.benchmark.stress.plan import SEARCHES, Trial
 from matchgym.benchmark.stress.search import worst_found
 from matchgym.benchmark.summary import named
 from matchgym.core.arrays import Floats, Observation
-from matchgym.core.errors import InputError, UnsupportedSetting
-from matchgym.core.files import write_text
 from matchgym.core.instance import Instance
 from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import Policy, name_of
 from matchgym.core.setting import Setting
-from matchgym.core.user_code import blamed
 from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 

@@ -5,7 +5,7 @@ Start at `tasks.py`. `study.py` plays them, `scores.py` ranks what was played, a
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.benchmark.suite.scores import Card

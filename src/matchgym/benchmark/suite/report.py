@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
+from matchgym._runtime.files import write_text
 from matchgym.baselines.greedy import Greedy
 from matchgym.benchmark.reports import charts
 from matchgym.benchmark.reports.html_page import Report, write_tables
@@ -19,7 +20,6 @@ from matchgym.benchmark.running.arena import make_env
 from matchgym.benchmark.suite import tables
 from matchgym.benchmark.suite.scores import Card
 from matchgym.benchmark.suite.tasks import FLOOR, QUESTIONS, TASKS, TRIPS, WORST
-from matchgym.core.files import write_text
 
 #: The tasks that differ only in their queries.
 _BY_QUERIES = ("plane", "plane-b3", "plane-k10", "plane-k2")

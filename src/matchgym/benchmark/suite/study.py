@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting, one_of
+from matchgym._runtime.files import PathLike, write_json
 from matchgym.baselines.registry import make_policy
 from matchgym.benchmark.evaluation import evaluate
 from matchgym.benchmark.policies import Policies, labelled, resolve_policies, runs_of, unique
@@ -24,8 +26,6 @@ from matchgym.benchmark.stress.trial import Result, run_trial
 from matchgym.benchmark.suite import tasks
 from matchgym.benchmark.suite.scores import Card
 from matchgym.benchmark.suite.tasks import TASKS, TRIPS, WORST, seed_of
-from matchgym.core.errors import InputError, UnsupportedSetting, one_of
-from matchgym.core.files import PathLike, write_json
 from matchgym.core.policy import Policy, RunLabel, method_of
 from matchgym.core.rules import QueryRule
 from matchgym.envs.user_data import as_trips

@@ -3,11 +3,11 @@
 import pandas as pd
 
 import matchgym
+from matchgym._runtime.errors import one_of
 from matchgym.benchmark.reports.tables import number, oddity_notes, one_run_notes, with_interval
 from matchgym.benchmark.suite.scores import Card
 from matchgym.benchmark.suite.tasks import FLOOR, QUESTIONS, TASKS, TRIPS
 from matchgym.benchmark.summary import oddities
-from matchgym.core.errors import one_of
 
 
 def ranked(card: Card, reference: str | None) -> pd.DataFrame:

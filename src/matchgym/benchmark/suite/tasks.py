@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from matchgym.core.errors import one_of
+from matchgym._runtime.errors import one_of
 from matchgym.envs.catalogue import env_id
 
 VERSION = 1

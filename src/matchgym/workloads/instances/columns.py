@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables.column_names import listing, squeezed
 
 _SERVERS = "server supply driver taxi vehicle car worker facility"

@@ -3,8 +3,8 @@
 import json
 from contextlib import suppress
 
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
 from matchgym.core.instance import FORMAT, Instance
 from matchgym.workloads.instances.columns import header_score
 from matchgym.workloads.instances.rows import InstanceTable

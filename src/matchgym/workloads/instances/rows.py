@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, one_of
 from matchgym.core.arrays import Floats, Ints
-from matchgym.core.errors import InputError, one_of
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS
 from matchgym.workloads.instances.columns import assign_roles, axes, side_of

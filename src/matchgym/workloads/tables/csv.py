@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.column_names import squeezed
 from matchgym.workloads.tables.damage import CUT, Sample

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 
 DAY = 86_400
 EPOCH = datetime.date(1970, 1, 1)

@@ -4,7 +4,7 @@ import codecs
 import re
 from contextlib import suppress
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

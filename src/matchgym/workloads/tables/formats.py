@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.json import JsonTable

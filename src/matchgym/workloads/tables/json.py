@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from matchgym.core.errors import InputError
-from matchgym.core.files import check_nesting
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import check_nesting
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.opening import Source
 from matchgym.workloads.tables.shapes import well_known_text

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
 from matchgym.workloads.tables.decoding import WORKBOOK, find_encoding, likely_pages
 
 #: How much of a file is looked at to find its encoding, its format and its header.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables.database import connect, plain_names
 from matchgym.workloads.tables.opening import Source
 from matchgym.workloads.tables.table import BATCH, Batch

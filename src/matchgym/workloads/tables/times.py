@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import InputError
 from matchgym.workloads.tables import cells
 from matchgym.workloads.tables.cells import BLANK, UNREADABLE
 from matchgym.workloads.tables.dates import ANY_ORDER, DAY, readings, settle_order

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables import csv
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.database import connect, plain_names

@@ -5,7 +5,7 @@ Start at `loading.py`. It finds the `columns.py`, reads the `rows.py`, and retur
 
 from typing import TYPE_CHECKING
 
-from matchgym.core.exports import lazy_names
+from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
     from matchgym.workloads.trips.download import download_day

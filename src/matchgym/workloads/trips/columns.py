@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
-from matchgym.core.errors import InputError, one_of
+from matchgym._runtime.errors import InputError, one_of
 from matchgym.workloads.tables.cells import degrees
 from matchgym.workloads.tables.column_names import LISTED, listing, squeezed, unglued, words
 

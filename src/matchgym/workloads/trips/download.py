@@ -5,8 +5,8 @@ import datetime
 from collections.abc import Callable
 from pathlib import Path
 
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike, atomic_path, user_cache
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike, atomic_path, user_cache
 from matchgym.workloads.tables.dates import parse_day
 from matchgym.workloads.trips.loading import load_trips
 from matchgym.workloads.trips.socrata import Portal

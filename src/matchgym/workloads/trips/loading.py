@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, one_of
+from matchgym._runtime.files import PathLike
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import InputError, one_of
-from matchgym.core.files import PathLike
 from matchgym.workloads.tables import cells, dates, typed_csv
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.formats import open_table

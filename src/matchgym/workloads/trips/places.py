@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.files import PathLike
 from matchgym.core.arrays import Floats
-from matchgym.core.errors import InputError
-from matchgym.core.files import PathLike
 from matchgym.workloads.tables import cells, shapes
 from matchgym.workloads.tables.column_names import listing, squeezed
 from matchgym.workloads.tables.formats import open_table

@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Bools, Floats
-from matchgym.core.errors import InputError
 from matchgym.core.metrics import EARTH_RADIUS_KM
 from matchgym.workloads.tables.dates import DAY
 from matchgym.workloads.tables.times import SERIAL

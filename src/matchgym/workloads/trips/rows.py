@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Bools, Floats
-from matchgym.core.errors import InputError
 from matchgym.workloads.tables import cells, dates, shapes, times
 from matchgym.workloads.tables.dates import DAY
 from matchgym.workloads.tables.table import Batch, Table

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Floats, Ints
-from matchgym.core.errors import InputError
 from matchgym.core.instance import Instance
 from matchgym.workloads.tables.dates import DAY
 from matchgym.workloads.trips.loading import Trips

@@ -15,8 +15,8 @@ from email.message import Message
 from email.utils import parsedate_to_datetime
 from typing import Any
 
-from matchgym.core.errors import InputError
-from matchgym.core.text import printable
+from matchgym._runtime.errors import InputError
+from matchgym._runtime.text import printable
 
 #: The longest wait before a retry, in seconds, whatever the server asks for.
 LONGEST_WAIT = 60.0

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from matchgym._runtime.digests import digest
 from matchgym.core.arrays import Floats, Ints
-from matchgym.core.digests import digest
 
 
 def round_degrees(degrees: Floats) -> Floats:

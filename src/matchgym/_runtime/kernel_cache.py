@@ -18,8 +18,8 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 
-from matchgym.core.digests import digest
-from matchgym.core.files import atomic_path, user_cache
+from matchgym._runtime.digests import digest
+from matchgym._runtime.files import atomic_path, user_cache
 
 
 def cache_folder() -> Path:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from matchgym.core.kernel_cache import KernelCache
+from matchgym._runtime.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

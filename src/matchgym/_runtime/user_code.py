@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from matchgym.core.errors import InputError
+from matchgym._runtime.errors import InputError
 
 T = TypeVar("T")
 
