@@ -22,6 +22,7 @@ WORKLOADS = {
     "City": Entry("matchgym.envs.generated:City", "synthetic hot spots, with demand unlike supply"),
     "Tree": Entry("matchgym.envs.generated:Tree", "the leaves of a random 2-HST"),
     "Uniform": Entry("matchgym.envs.generated:Uniform", "independent points in the unit cube"),
+    "Booked": Entry("matchgym.envs.generated:Booked", "requests at the servers' places, and a few walk-ins"),
     "Custom": Entry("matchgym.envs.user_data:Custom", "your own instances"),
 }
 ADVERSARIES = {

@@ -1,10 +1,10 @@
-"""The sources of generated instances: Line, Plane, City, Uniform and Tree."""
+"""The sources of generated instances: Line, Plane, City, Uniform, Booked and Tree."""
 
 from typing import Any
 
 import numpy as np
 
-from matchgym._runtime.errors import MAX_N, whole_number
+from matchgym._runtime.errors import MAX_N, InputError, non_negative, whole_number
 from matchgym.core.instance import Instance
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 from matchgym.envs.source import Extent, Terms
@@ -63,6 +63,35 @@ class Uniform(Plane):
         episode, sample = super().begin(terms, rng, index, draw), rng.random((HISTORY, self.dimensions))
         episode.history = sample if self.history is None else self.history
         return episode
+
+
+class Booked(Plane):
+    """Requests at the servers' own places, but for a few walk-ins. Here it matters when a policy asks.
+
+    A walk-in takes a server that a later request has booked, and so starts a chain that one query ends.
+
+    Args:
+        walk_ins: the probability that a request is at a uniform place instead. At least one always is.
+        jitter: the deviation of the Gaussian noise by which a booked request misses its server.
+    """
+
+    def __init__(
+        self,
+        n: int = 100,
+        walk_ins: float = 0.05,
+        jitter: float = 0.0,
+        dimensions: int = 2,
+        history: Any = None,
+    ) -> None:
+        self.walk_ins = non_negative("walk_ins", walk_ins)
+        if self.walk_ins > 1:
+            raise InputError(f"walk_ins is {walk_ins}; give a share from 0 to 1")
+        self.jitter = non_negative("jitter", jitter)
+        self.dimensions = whole_number("dimensions", dimensions, 1, MAX_DIMENSIONS)
+        super().__init__(n, history)
+
+    def draw(self, rng: np.random.Generator, index: int) -> Instance:
+        return generators.booked_instance(self.n, self.dimensions, self.walk_ins, self.jitter, rng)
 
 
 class Tree(Generated):

@@ -31,6 +31,24 @@ def city_instance(n: int, rng: np.random.Generator) -> Instance:
     return Instance("euclidean", crowd(), crowd())
 
 
+def booked_instance(
+    n: int, dimensions: int, walk_ins: float, jitter: float, rng: np.random.Generator
+) -> Instance:
+    """Uniform servers, each booked by a request at its place, but for a share of walk-ins at uniform places.
+
+    There is always at least one walk-in. A booked request is moved by Gaussian noise of deviation `jitter`,
+    and kept within the unit cube.
+    """
+    servers = rng.random((n, dimensions))
+    booked = rng.permutation(servers) + jitter * rng.standard_normal((n, dimensions))
+    elsewhere = rng.random((n, dimensions))
+    lots = rng.random(n)
+    walks_in = lots < walk_ins
+    walks_in[lots.argmin()] = True  # It is one already, unless there is none.
+    requests = np.where(walks_in[:, None], elsewhere, booked.clip(0, 1))
+    return Instance("euclidean", servers, requests)
+
+
 @kernel
 def _grow_tree(n: int, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
     ancestors, nodes = np.zeros((TREE_HEIGHT + 1, n), np.int64), 1
