@@ -13,14 +13,15 @@ from matchgym.benchmark.intervals import Sample
 from matchgym.benchmark.paper.experiments import FULL, POLICIES
 from matchgym.benchmark.paper.findings import check_findings
 from matchgym.benchmark.reports import charts
-from matchgym.benchmark.reports.html_page import Report, write_tables
-from matchgym.benchmark.reports.tables import oddity_notes, with_interval, write_csv
+from matchgym.benchmark.reports._writer import Content, Heading, Part, Picture, write_report
+from matchgym.benchmark.reports.tables import interval_cells, oddity_notes
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.folder import episodes_file, read_settings
 from matchgym.benchmark.summary import oddities
 from matchgym.workloads.trips.download import PAPER_DAY
 
 _SHOWN_SEPARATIONS = (1, 5, 10, 20)
+_INSTANCES = "SELECT DISTINCT seed, optimal_cost{far_places} FROM results"
 _PERFECT = (
     "SELECT env, policy, episode, seed, separation, ratio{origin} FROM results WHERE experiment = 'perfect'"
 )
@@ -36,6 +37,16 @@ FROM (FROM results WHERE experiment = 'noise' AND separation IN {_SHOWN_SEPARATI
 JOIN (SELECT DISTINCT env, episode, noise, step FROM ({_NOISE})) USING (env, episode, noise)
 GROUP BY env, policy, separation, step, draw ORDER BY env, policy, separation, step, draw
 """
+
+_TITLE = "Parsimonious online metric matching: the paper's experiments"
+_HOW_FINDINGS_ARE_JUDGED = (
+    "Each finding claims that some paired differences of cost / OPT are positive. It is borne out if all "
+    "their 95% intervals over instances lie above 0, contradicted if one lies below 0, and else not settled."
+)
+_NOISE_CAPTION = (
+    "Means over the instances, with 95% bands over the draws: they hold for these instances alone. "
+    "Each instance has its own radii; noise.csv has them all."
+)
 
 
 def _means(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -85,80 +96,84 @@ def noise_figure(means: pd.DataFrame) -> Figure:
 
 def _cells(means: pd.DataFrame) -> pd.DataFrame:
     shown = means[means["separation"].isin((1, 2, 5, 10, 20))]
-    text = shown.assign(cell=list(map(with_interval, shown["ratio"], shown["ratio_high"])))
+    text = shown.assign(cell=interval_cells(shown, "ratio"))
     table = text.pivot(index=["env", "separation"], columns="policy", values="cell")[list(POLICIES)]
     return table.reset_index().rename(columns={"env": "class", "separation": "k"}).astype(str)
 
 
+def _describe_trips(days: list[str]) -> str:
+    if not days:
+        return "Taxi was left out: no trips were given."
+    span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}"
+    return f"Taxi uses the trips of {span} (the paper's day is {PAPER_DAY})."
+
+
 def describe_run(settings: dict[str, Any]) -> str:
     """What was run, in a few sentences."""
-    days = settings["days"]
-    span = days[0] if len(days) == 1 else f"{days[0]} to {days[-1]}" if days else ""
-    taxi = (
-        f"Taxi uses the trips of {span} (the paper's day is {PAPER_DAY})."
-        if days
-        else "Taxi was left out: no trips were given."
-    )
-    full = settings["radii"] >= FULL.radii and settings["draws"] >= FULL.draws
+    in_full = settings["radii"] >= FULL.radii and settings["draws"] >= FULL.draws
+    remark = "" if in_full else ", which is fewer than in the paper"
     unit = "scale-free" if settings["unit"] is None else f"{settings['unit']:g}"
     return (
         f"n = {settings['n']}; {settings['instances']} instances of each class with perfect predictions; with noise, "
         f"{settings['noise_instances']} instances × {settings['radii']} radii × {len(settings['noise_separations'])} "
-        f"values of k × {settings['draws']} draws{'' if full else ', which is fewer than in the paper'}. "
-        f"The optimum is {settings['optimum']}, and the combinations' unit is {unit}. {taxi}"
+        f"values of k × {settings['draws']} draws{remark}. The optimum is {settings['optimum']}, and the "
+        f"combinations' unit is {unit}. {_describe_trips(settings['days'])}"
     )
+
+
+def _select(folder: Path, sql: str) -> pd.DataFrame:
+    """Run SQL on the saved episodes. `{origin}` and `{far_places}` add those columns where trips gave them."""
+    episodes = episodes_file(folder)
+    columns = parquet.query(episodes, "FROM results LIMIT 0")
+    optional = {name: f", {name}" if name in columns else "" for name in ("origin", "far_places")}
+    return parquet.query(episodes, sql.format(**optional))
 
 
 def report_paper(out: PathLike) -> tuple[str, pd.DataFrame]:
-    """Write the figures, tables and report into a finished run's folder. Return its description and the verdicts."""
-    folder, stored = Path(out), read_settings(out)
+    """Write the figures, tables and report into a finished run's folder.
+
+    Args:
+        out: the folder that `run_paper` filled.
+
+    Returns:
+        What was run, in a few sentences, and a row for each of the paper's findings with its verdict.
+    """
+    folder = Path(out)
+    stored = read_settings(folder)
     if stored["kind"] != "paper":
         raise InputError(f"{folder} holds a {stored['kind']} run; give a folder that `matchgym paper` wrote")
-    columns = parquet.query(episodes_file(folder), "FROM results LIMIT 0")
-    origin, far = ", origin" * ("origin" in columns), ", far_places" * ("far_places" in columns)
-    drawn = parquet.query(episodes_file(folder), f"SELECT DISTINCT seed, optimal_cost{far} FROM results")
-    perfect, noise, by_draw = (
-        parquet.query(episodes_file(folder), sql.format(origin=origin))
-        for sql in (_PERFECT, _NOISE, _NOISE_BY_DRAW)
-    )
-    perfect_means = _means(perfect, ["env", "policy", "separation"])
-    noise_means = _means(by_draw, ["env", "policy", "separation", "step"])
+    perfect = _select(folder, _PERFECT)
+    noise = _select(folder, _NOISE)
     with np.errstate(invalid="ignore"):  # Infinite ratios leave a finding open.
         verdicts = check_findings(perfect, noise)
-    description = " ".join([describe_run(stored["settings"]), *oddity_notes(pd.DataFrame([oddities(drawn)]))])
-    cells = _cells(perfect_means)
-    write_tables(folder, perfect_means, cells)
-    write_csv(folder / "noise.csv", noise, overwrite=True)
-    write_csv(folder / "findings.csv", verdicts, overwrite=True)
+    odd_episodes = pd.DataFrame([oddities(_select(folder, _INSTANCES))])
+    description = " ".join([describe_run(stored["settings"]), *oddity_notes(odd_episodes)])
 
-    report = Report("Parsimonious online metric matching: the paper's experiments")
-    report.paragraph(f"The experiments of Shin and Vajanopath (ICML 2026, arXiv 2605.26886). {description}")
-    report.heading("The paper's findings")
-    report.paragraph(
-        "Each finding claims that some paired differences of cost / OPT are positive. It is borne out if all "
-        "their 95% intervals over instances lie above 0, contradicted if one lies below 0, and else not settled."
-    )
-    report.table(verdicts[["finding", "env", "verdict", "evidence"]])
-    for name, heading, figure, caption in (
-        (
-            "perfect",
-            "Perfect predictions",
-            perfect_figure(perfect_means),
-            "Means over instances, with 95% bands.",
-        ),
-        (
-            "noise",
-            "Noisy predictions",
-            noise_figure(noise_means),
-            "Means over the instances, with 95% bands over the draws: they hold for these instances alone. "
-            "Each instance has its own radii; noise.csv has them all.",
-        ),
-    ):
-        report.heading(heading)
-        report.figure(figure, caption)
-        for ending in ("png", "pdf"):
-            charts.save_figure(folder / f"{name}.{ending}", figure, overwrite=True)
-        if name == "perfect":
-            report.table(cells)
-    report.write(folder)
+    perfect_means = _means(perfect, ["env", "policy", "separation"])
+    noise_means = _means(_select(folder, _NOISE_BY_DRAW), ["env", "policy", "separation", "step"])
+    perfect_chart = perfect_figure(perfect_means)
+    noise_chart = noise_figure(noise_means)
+    cells = _cells(perfect_means)
+    page: list[Part] = [
+        f"The experiments of Shin and Vajanopath (ICML 2026, arXiv 2605.26886). {description}",
+        Heading("The paper's findings"),
+        _HOW_FINDINGS_ARE_JUDGED,
+        verdicts[["finding", "env", "verdict", "evidence"]],
+        Heading("Perfect predictions"),
+        Picture(perfect_chart, "Means over instances, with 95% bands."),
+        cells,
+        Heading("Noisy predictions"),
+        Picture(noise_chart, _NOISE_CAPTION),
+    ]
+    files: dict[str, Content] = {
+        "summary.csv": perfect_means,
+        "summary.tex": cells,
+        "noise.csv": noise,
+        "findings.csv": verdicts,
+        "perfect.png": perfect_chart,
+        "perfect.pdf": perfect_chart,
+        "noise.png": noise_chart,
+        "noise.pdf": noise_chart,
+    }
+    write_report(folder, _TITLE, page, files)
     return description, verdicts

@@ -1,6 +1,7 @@
 """Results as tables, charts and pages.
 
-Start at `bench.py`, which puts `tables.py` and `charts.py` on an `html_page.py`.
+Start at `_writer.py`, which fills the `templates/` for every study. `tables.py` makes the text cells and
+`charts.py` the charts. `bench.py` is the shortest report, and `side_by_side.py` draws one episode.
 """
 
 from typing import TYPE_CHECKING

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from matchgym.benchmark.reports import charts
-from matchgym.benchmark.reports.html_page import Report, write_tables
-from matchgym.benchmark.reports.tables import summary_cells, summary_notes, write_csv
+from matchgym.benchmark.reports._writer import Part, Picture, write_file, write_report
+from matchgym.benchmark.reports.tables import summary_cells, summary_notes
 from matchgym.benchmark.running import parquet
 from matchgym.benchmark.running.folder import EPISODES, write_settings
 
@@ -21,20 +21,12 @@ _METHOD = (
 _MOST_PANELS = 12
 
 
-def _write_report(
-    folder: Path, title: str, summary: pd.DataFrame, figure: Figure | None, caption: str
+def _write_summary(
+    folder: Path, title: str, summary: pd.DataFrame, chart: Figure | None, caption: str
 ) -> None:
     cells = summary_cells(summary)
-    write_tables(folder, summary, cells)
-    report = Report(title)
-    report.paragraph(_METHOD)
-    if figure is not None:
-        charts.save_figure(folder / "ratios.png", figure, overwrite=True)
-        report.figure(figure, caption)
-    report.table(cells)
-    for note in summary_notes(summary):
-        report.paragraph(note)
-    report.write(folder)
+    page: list[Part] = [_METHOD, Picture(chart, caption), cells, *summary_notes(summary)]
+    write_report(folder, title, page, {"summary.csv": summary, "summary.tex": cells, "ratios.png": chart})
 
 
 def save_bench(
@@ -48,37 +40,32 @@ def save_bench(
     """Write the episodes, the settings, the tables and the report. The caller owns the folder."""
     write_settings(folder, "bench", settings, command)
     parquet.write(folder / EPISODES, runs)
-    write_csv(folder / "episodes.csv", runs, overwrite=True)
-    _write_report(folder, title, summary, charts.ranking_figure(summary), "Mean ratios, best first.")
+    write_file(folder / "episodes.csv", runs)
+    _write_summary(folder, title, summary, charts.ranking_figure(summary), "Mean ratios, best first.")
 
 
 def _sweep_figure(summary: pd.DataFrame, grid: list[str]) -> Figure | None:
-    groups = list(summary.groupby(grid[1:], sort=False, dropna=False)) if grid[1:] else [((), summary)]
-    if not grid or len(groups) > _MOST_PANELS:
+    """The ratios against the grid's first axis, with a panel for each value of the other axes."""
+    if not grid:
         return None
-    columns = min(3, len(groups))
-    figure, axes = charts.panels(-(-len(groups) // columns), columns, max(4.0, 7.0 / columns))
-    names = sorted(set(summary["policy"]))
-    numeric = pd.api.types.is_numeric_dtype(summary[grid[0]]) and summary[grid[0]].notna().all()
-    for panel, (values, group) in zip(axes.flat, groups, strict=False):
-        for number, name in enumerate(names):
-            rows = group[group["policy"] == name].sort_values(grid[0])
-            charts.band(
-                panel,
-                rows[grid[0]] if numeric else list(map(charts.plain, rows[grid[0]])),
-                rows,
-                name,
-                number,
-            )
-        title = ", ".join(f"{key} {value}" for key, value in zip(grid[1:], values, strict=True))
-        panel.set(title=charts.plain(title), xlabel=grid[0], ylabel="mean cost / OPT")
-    for unused in axes.flat[len(groups) :]:
-        unused.remove()
-    charts.same_scale(figure.axes)
+    first_axis, *other_axes = grid
+    groups = list(summary.groupby(other_axes, sort=False, dropna=False)) if other_axes else [((), summary)]
+    if len(groups) > _MOST_PANELS:
+        return None
+    figure, panels = charts.wrapped_panels(len(groups), 3, width=max(4.0, 7.0 / len(groups)))
+    numeric = pd.api.types.is_numeric_dtype(summary[first_axis]) and summary[first_axis].notna().all()
+    for axes, (values, group) in zip(panels, groups, strict=True):
+        for series, label in enumerate(sorted(set(summary["policy"]))):
+            rows = group[group["policy"] == label].sort_values(first_axis)
+            x = rows[first_axis] if numeric else [charts.plain(value) for value in rows[first_axis]]
+            charts.band(axes, x, rows, label, series)
+        title = ", ".join(f"{key} {value}" for key, value in zip(other_axes, values, strict=True))
+        axes.set(title=charts.plain(title), xlabel=first_axis, ylabel="mean cost / OPT")
+    charts.same_scale(panels)
     charts.legend_below(figure, 4)
     return figure
 
 
 def save_sweep_report(folder: Path, title: str, summary: pd.DataFrame, grid: list[str]) -> None:
     """Write the tables and the report of a finished sweep."""
-    _write_report(folder, title, summary, _sweep_figure(summary, grid), "Mean ratios with 95% bands.")
+    _write_summary(folder, title, summary, _sweep_figure(summary, grid), "Mean ratios with 95% bands.")

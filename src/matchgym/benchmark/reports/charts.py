@@ -1,6 +1,7 @@
 """What all charts share. Figures are built without pyplot, so they need no display and leave no state."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,6 +47,17 @@ def panels(rows: int, columns: int, width: float = 4.0, height: float = 3.2) -> 
     return figure, grid
 
 
+def wrapped_panels(
+    count: int, most_columns: int, width: float = 4.0, height: float = 3.2
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, which fill its rows one after the other."""
+    columns = min(count, most_columns)
+    figure, grid = panels(math.ceil(count / columns), columns, width, height)
+    for unused in grid.flat[count:]:
+        unused.remove()
+    return figure, list(grid.flat[:count])
+
+
 def band(axes: Axes, x: Any, rows: pd.DataFrame, label: str, number: int, **style: Any) -> None:
     """Draw the `ratio` of these rows as a line, over its interval from `ratio_low` to `ratio_high`."""
     style = series_style(number) | style
@@ -71,28 +83,25 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
 
 
 def ranking_figure(summary: pd.DataFrame) -> Figure:
-    """Each policy's mean ratio with its interval."""
-    figure, ((axes,),) = panels(1, 1, 7.0, 0.3 * len(summary) + 0.5)
+    """Each policy's mean ratio with its interval. Where queries have a price, the ratio includes it."""
     priced = "priced_ratio" in summary
-    if priced:
-        summary = summary.assign(ratio=summary["priced_ratio"], ratio_high=summary["priced_ratio_high"])
-    finite = np.isfinite(summary["ratio"].to_numpy())
-    shown, places = summary[finite], np.arange(len(summary))
-    reach = (shown["ratio_high"] - shown["ratio"]).fillna(0)
-    axes.errorbar(
-        shown["ratio"], places[finite], xerr=reach, fmt="o", color=palette.BLUE, markersize=4, capsize=3
-    )
-    names = [
-        plain(name) + ("" if ok else " (infinite)")
-        for name, ok in zip(summary["policy"], finite, strict=True)
+    column = "priced_ratio" if priced else "ratio"
+    ratios = summary[column].where(np.isfinite(summary[column]))
+    half_widths = (summary[f"{column}_high"] - ratios).fillna(0)
+    labels = [
+        f"{plain(label)} (infinite)" if np.isnan(ratio) else plain(label)
+        for label, ratio in zip(summary["policy"], ratios, strict=True)
     ]
-    axes.set_yticks(places, names)
+
+    figure, (axes,) = wrapped_panels(1, 1, 7.0, 0.3 * len(summary) + 0.5)
+    places = np.arange(len(summary))
+    axes.errorbar(ratios, places, xerr=half_widths, fmt="o", color=palette.BLUE, markersize=4, capsize=3)
+    axes.set_yticks(places, labels)
     axes.set_ylim(len(summary) - 0.5, -0.5)
-    if len(shown) and shown["ratio"].max() > 20 * shown["ratio"].min():
+    if ratios.max() > 20 * ratios.min():
         axes.set_xscale("log")
-    axes.set_xlabel(
-        f"mean {'(cost + price of the queries)' if priced else 'cost'} / OPT, with its 95% interval"
-    )
+    paid = "(cost + price of the queries)" if priced else "cost"
+    axes.set_xlabel(f"mean {paid} / OPT, with its 95% interval")
     return figure
 
 

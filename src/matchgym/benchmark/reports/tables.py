@@ -1,35 +1,24 @@
-"""Tables for people and for their papers: text cells, JSON, CSV and LaTeX."""
+"""Results as text cells with notes on how to read them, and as JSON and CSV."""
 
 import json
 import math
 import re
-import unicodedata
 from typing import Any
 
 import pandas as pd
 
 from matchgym._runtime.files import PathLike, write_text
-from matchgym._runtime.text import printable
 from matchgym.baselines.registry import BASELINES
 from matchgym.workloads.trips.plausibility import FAR_FIX
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
-_LATEX |= {sign: f"${sign}$" for sign in "<>|"} | {"−": "$-$", "–": "--"}
-_LATEX |= {
-    "±": r"$\pm$",
-    "∞": r"$\infty$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "·": r"$\cdot$",
-    "×": r"$\times$",
-    "°": r"$^\circ$",
+#: Columns of a summary that a table shows only if they are not 0 throughout, with their titles and decimals.
+_SHOWN_IF_ANY = {
+    "prediction_error": ("η", 2),
+    "invalid_actions": ("invalid actions", 2),
+    "infinite_ratios": ("infinite ratios", 0),
+    "zero_optima": ("OPT = 0", 0),
+    "far_episodes": ("with far places", 0),
 }
-_LATEX |= {
-    sign: f"$\\{unicodedata.name(sign).split()[-1].lower().replace('lamda', 'lambda')}$"
-    for sign in "αβγδεζηθικλμνξπρστυφχψω"
-}
-_ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
 
 
 def number(value: float, decimals: int = 3) -> str:
@@ -38,87 +27,33 @@ def number(value: float, decimals: int = 3) -> str:
         return "–"
     if math.isinf(value):
         return "∞"
-    return f"{value:.{decimals}f}" if value == 0 or 10.0**-decimals <= abs(value) < 1e6 else f"{value:.2e}"
+    if value == 0 or 10.0**-decimals <= abs(value) < 1e6:
+        return f"{value:.{decimals}f}"
+    return f"{value:.2e}"
+
+
+def rounded(value: float, decimals: int = 3) -> str:
+    """As `number`, but what would round to 0 is shown as 0, without a sign."""
+    return number(round(value, decimals) + 0.0, decimals)
 
 
 def with_interval(mean: float, high: float, decimals: int = 3) -> str:
     """A mean and the half-width of its interval, as in "1.224 ± 0.012"."""
-    shown = [
-        number(round(value, decimals) + 0.0, decimals)
-        for value in (mean, high - mean)
-        if math.isfinite(value)
-    ]
-    return " ± ".join(shown) if math.isfinite(mean) else number(mean)
+    half_width = high - mean if math.isfinite(mean) else math.nan
+    if not math.isfinite(half_width):
+        return rounded(mean, decimals)
+    return f"{rounded(mean, decimals)} ± {rounded(half_width, decimals)}"
 
 
-def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """What `summarize` returned, as text. Counts of what is amiss show if there is any."""
-    keys = summary.columns[: list(summary.columns).index("policy")]
-    cells = pd.DataFrame({key: [_grid_value(value) for value in summary[key]] for key in keys})
-    cells["policy"] = list(summary["policy"])
-    cells["ratio (95%)"] = list(map(with_interval, summary["ratio"], summary["ratio_high"]))
-    difference = "priced_difference" if "priced_ratio" in summary else "difference"
-    if "priced_ratio" in summary:
-        cells["with price"] = list(map(with_interval, summary["priced_ratio"], summary["priced_ratio_high"]))
-    gaps = list(map(with_interval, summary[difference], summary[f"{difference}_high"]))
-    if "reference" in summary:
-        cells[f"above {summary['reference'].iloc[0]}"] = gaps
-    else:
-        cells["above the best"] = gaps
-    cells["*"] = ["*" if tied else "" for tied in summary.get("tied", [False] * len(summary))]
-    if "ratio_of_means" in summary:
-        of_means = summary["ratio_of_means"], summary["ratio_of_means_high"]
-        cells["ratio of means"] = list(map(with_interval, *of_means))
-    cells["worst"] = list(map(number, summary["ratio_max"]))
-    cells["queries"] = [number(value, 1) for value in summary["queries"]]
-    for title, name in (("η", "prediction_error"), ("invalid actions", "invalid_actions")):
-        if summary[name].any():
-            cells[title] = [number(value, 2) for value in summary[name]]
-    if summary["infinite_ratios"].any():
-        cells["infinite ratios"] = list(map(str, summary["infinite_ratios"]))
-    for title, name in (("OPT = 0", "zero_optima"), ("with far places", "far_episodes")):
-        if name in summary and summary[name].any():
-            cells[title] = list(map(str, summary[name]))
-    return cells
+def interval_cells(rows: pd.DataFrame, column: str, decimals: int = 3) -> list[str]:
+    """Each value of a column with its interval, whose upper end is in `{column}_high`."""
+    ends = zip(rows[column], rows[f"{column}_high"], strict=True)
+    return [with_interval(mean, high, decimals) for mean, high in ends]
 
 
-def one_run_notes(summary: pd.DataFrame) -> list[str]:
-    """Which intervals cover training seeds, and which of the user's own do not."""
-    runs = summary.groupby("policy", sort=False)["runs"].min() if "runs" in summary else pd.Series()
-    built_in = {*BASELINES, "combine", "net-cost"}
-    own = [str(name) for name in runs.index[runs == 1] if re.split(r"[( ]", str(name))[0] not in built_in]
-    notes = [
-        f"The intervals of {name} cover its {count} training runs too."
-        for name, count in runs[runs > 1].items()
-    ]
-    return notes + [
-        f"With one run of {', '.join(own)}, intervals cover episodes only, not training seeds."
-    ] * bool(own)
-
-
-def oddity_notes(rows: pd.DataFrame) -> list[str]:
-    """What to say of the most episodes that any of these rows has with OPT = 0, and with a far place."""
-    zero, far = (
-        int(rows[name].max()) if name in rows and len(rows) else 0 for name in ("zero_optima", "far_episodes")
-    )
-    return [
-        f"OPT is 0 in {zero:,} of the episodes. There the ratio is 1 for no cost and infinite for any, so go by the "
-        "ratio of means."
-    ] * bool(zero) + [
-        f"A place in {far:,} of the episodes is swapped or far away, and dominates their cost; {FAR_FIX}."
-    ] * bool(far)
-
-
-def summary_notes(summary: pd.DataFrame) -> list[str]:
-    """What a reader of `summary_cells` has to know."""
-    notes = ["* marks the best and all that are tied with it, at 95% for all pairs together."]
-    notes += one_run_notes(summary) + oddity_notes(summary)
-    if "priced_ratio" in summary:
-        notes.append("Ranks and differences go by the ratio with price: (cost + price of the queries) / OPT.")
-    if summary["invalid_actions"].any():
-        notes.append('Each invalid action was served with the farthest free server; see obs["action_mask"].')
-    doubts = summary[summary["note"] != ""].drop_duplicates("policy") if "note" in summary else summary[:0]
-    return notes + [f"{row.policy}: {row.note}." for row in doubts.itertuples()]
+def is_numeric(column: "pd.Series[str]") -> bool:
+    """Whether a column of text cells holds figures, and so is aligned to the right."""
+    return all(re.fullmatch(r"[-\d.,e+±∞–?() ]*|none|cannot run", str(cell)) for cell in column)
 
 
 def _grid_value(value: Any) -> str:
@@ -127,54 +62,102 @@ def _grid_value(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """What `summarize` returned, as text. Counts of what is amiss show if there is any."""
+    grid = summary.columns[: list(summary.columns).index("policy")]
+    cells = pd.DataFrame({key: [_grid_value(value) for value in summary[key]] for key in grid})
+    cells["policy"] = list(summary["policy"])
+    cells["ratio (95%)"] = interval_cells(summary, "ratio")
+    priced = "priced_ratio" in summary
+    if priced:
+        cells["with price"] = interval_cells(summary, "priced_ratio")
+    reference = summary["reference"].iloc[0] if "reference" in summary else "the best"
+    cells[f"above {reference}"] = interval_cells(summary, "priced_difference" if priced else "difference")
+    cells["*"] = ["*" if tied else "" for tied in summary["tied"]] if "tied" in summary else ""
+    if "ratio_of_means" in summary:
+        cells["ratio of means"] = interval_cells(summary, "ratio_of_means")
+    cells["worst"] = [number(value) for value in summary["ratio_max"]]
+    cells["queries"] = [number(value, 1) for value in summary["queries"]]
+    for column, (title, decimals) in _SHOWN_IF_ANY.items():
+        if column in summary and summary[column].any():
+            cells[title] = [number(value, decimals) for value in summary[column]]
+    return cells
+
+
+def _is_built_in(label: object) -> bool:
+    name = re.split(r"[( ]", str(label))[0]
+    return name in BASELINES or name in ("combine", "net-cost")
+
+
+def one_run_notes(summary: pd.DataFrame) -> list[str]:
+    """Which intervals cover training seeds, and which of the user's own do not."""
+    if "runs" not in summary:
+        return []
+    runs = summary.groupby("policy", sort=False)["runs"].min()
+    notes = [
+        f"The intervals of {label} cover its {count} training runs too."
+        for label, count in runs[runs > 1].items()
+    ]
+    single = [str(label) for label in runs.index[runs == 1] if not _is_built_in(label)]
+    if single:
+        notes.append(
+            f"With one run of {', '.join(single)}, intervals cover episodes only, not training seeds."
+        )
+    return notes
+
+
+def oddity_notes(rows: pd.DataFrame) -> list[str]:
+    """What to say of the most episodes that any of these rows has with OPT = 0, and with a far place."""
+    most = rows.reindex(columns=["zero_optima", "far_episodes"]).max()
+    notes = []
+    if most["zero_optima"] > 0:
+        notes.append(
+            f"OPT is 0 in {most['zero_optima']:,.0f} of the episodes. There the ratio is 1 for no cost and "
+            "infinite for any, so go by the ratio of means."
+        )
+    if most["far_episodes"] > 0:
+        notes.append(
+            f"A place in {most['far_episodes']:,.0f} of the episodes is swapped or far away, and dominates "
+            f"their cost; {FAR_FIX}."
+        )
+    return notes
+
+
+def summary_notes(summary: pd.DataFrame) -> list[str]:
+    """What a reader of `summary_cells` has to know."""
+    notes = [
+        "* marks the best and all that are tied with it, at 95% for all pairs together.",
+        *one_run_notes(summary),
+        *oddity_notes(summary),
+    ]
+    if "priced_ratio" in summary:
+        notes.append("Ranks and differences go by the ratio with price: (cost + price of the queries) / OPT.")
+    if summary["invalid_actions"].any():
+        notes.append('Each invalid action was served with the farthest free server; see obs["action_mask"].')
+    if "note" in summary:
+        doubted = summary[summary["note"] != ""].drop_duplicates("policy")
+        notes += [f"{row.policy}: {row.note}." for row in doubted.itertuples()]
+    return notes
+
+
+def _json_value(value: Any) -> Any:
+    return None if pd.isna(value) or value in (math.inf, -math.inf) else value
+
+
 def to_json(table: pd.DataFrame) -> str:
     """The rows as one strict JSON list. JSON has no infinity or NaN, so those become null."""
-    rows = [
-        {
-            key: None if pd.isna(value) or value in (math.inf, -math.inf) else value
-            for key, value in row.items()
-        }
-        for row in table.to_dict("records")
-    ]
+    rows = [{key: _json_value(value) for key, value in row.items()} for row in table.to_dict("records")]
     return json.dumps(rows, indent=2, allow_nan=False)
 
 
-def _as_text(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value) else value
+def _csv_value(value: Any) -> Any:
+    looks_like_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
+    return f"'{value}" if looks_like_formula else value
 
 
 def write_csv(path: PathLike, table: pd.DataFrame, *, overwrite: bool = False) -> None:
     """Write a CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.copy()
     for name in table.select_dtypes(exclude="number"):
-        safe[name] = table[name].map(_as_text)
+        safe[name] = table[name].map(_csv_value)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"), overwrite=overwrite)
-
-
-def latex_text(text: object) -> str:
-    """Any text such that pdfLaTeX sets it. A letter that it has no glyph for is given by its number."""
-    signs = printable(" ".join(str(text).split()))
-    settable = (
-        sign.isascii() or (unicodedata.normalize("NFD", sign)[1:] in _ACCENTS and sign < "ƀ")
-        for sign in signs
-    )
-    return "".join(
-        _LATEX.get(s, s if ok else f"(U+{ord(s):04X})") for s, ok in zip(signs, settable, strict=True)
-    )
-
-
-def to_latex(cells: pd.DataFrame) -> str:
-    """Text cells as a LaTeX `tabular`, which needs the booktabs package."""
-
-    def line(row: Any) -> str:
-        return " & ".join(map(latex_text, row)) + r" \\"
-
-    alignment = "".join("r" if is_numeric(cells[name]) else "l" for name in cells)
-    head = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
-    body = [line(cells.columns), r"\midrule", *map(line, cells.itertuples(index=False))]
-    return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])
-
-
-def is_numeric(column: "pd.Series[str]") -> bool:
-    """Whether a column of text cells holds figures, and so is aligned to the right."""
-    return all(re.fullmatch(r"[-\d.,e+±∞–?() ]*|none|cannot run", str(cell)) for cell in column)

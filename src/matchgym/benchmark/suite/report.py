@@ -13,9 +13,11 @@ from PIL import Image
 from matchgym._runtime.files import write_text
 from matchgym.baselines.greedy import Greedy
 from matchgym.benchmark.reports import charts
+from matchgym.benchmark.reports._latex import latex_text
+from matchgym.benchmark.reports._writer import to_latex
 from matchgym.benchmark.reports.html_page import Report, write_tables
 from matchgym.benchmark.reports.side_by_side import Comparison
-from matchgym.benchmark.reports.tables import latex_text, to_latex, write_csv
+from matchgym.benchmark.reports.tables import write_csv
 from matchgym.benchmark.running.arena import make_env
 from matchgym.benchmark.suite import tables
 from matchgym.benchmark.suite.scores import Card
