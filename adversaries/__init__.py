@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
+    from matchgym.adversaries._chase import Chase
     from matchgym.adversaries.adaptive import StarBudget, StarSeparation
     from matchgym.adversaries.adversary import Adversary, LowerBound
     from matchgym.adversaries.greedy_trap import GreedyTrap
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adversary",
+    "Chase",
     "GreedyTrap",
     "LowerBound",
     "StarBudget",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Ints
 from matchgym.core.rules import QueryRule, granted
 from matchgym.envs.source import Source, Terms
@@ -44,6 +45,21 @@ class Adversary(Source):
         Args:
             fixed_schedule: whether the policy settles the rounds of its queries before the episode.
         """
+
+
+class OwnOracle(Adversary):
+    """An adversary that answers the queries itself, from a matching of its own."""
+
+    def accept(self, terms: Terms) -> Terms:
+        name = type(self).__name__
+        if terms.noise or terms.oracle is not None:
+            raise InputError(
+                f"{name} is its own oracle, so {'noise' if terms.noise else 'oracle'} does not apply; "
+                "leave it out (for false answers, give lies to StarSeparation or StarRandomSeparation)"
+            )
+        if terms.optimum != "canonical":
+            raise InputError(f"{name} predicts its own matching, so optimum does not apply; leave it out")
+        return super().accept(terms)
 
 
 def earliest_queries(rule: QueryRule, n: int, start: int = 1) -> Ints:

@@ -14,7 +14,7 @@ import numpy as np
 
 from matchgym._runtime.errors import MAX_N, InputError, whole_number
 from matchgym._runtime.jit import kernel
-from matchgym.adversaries.adversary import Adversary
+from matchgym.adversaries.adversary import OwnOracle
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
@@ -171,7 +171,7 @@ class StarEpisode(Episode):
         return self._optimum
 
 
-class Star(Adversary):
+class Star(OwnOracle):
     """An adversary on the star with n leaves. It is also the oracle, and S* is its own matching."""
 
     #: How many answers may show a decoy.
@@ -185,17 +185,6 @@ class Star(Adversary):
     @abstractmethod
     def request(self, episode: StarEpisode, round_: int, taken: int | None) -> int:
         """The vertex to request in this round. `taken` is the server that the policy took in the last."""
-
-    def accept(self, terms: Terms) -> Terms:
-        name = type(self).__name__
-        if terms.noise or terms.oracle is not None:
-            raise InputError(
-                f"{name} is its own oracle, so {'noise' if terms.noise else 'oracle'} does not apply; "
-                "leave it out (for false answers, give lies to StarSeparation or StarRandomSeparation)"
-            )
-        if terms.optimum != "canonical":
-            raise InputError(f"{name} predicts its own matching, so optimum does not apply; leave it out")
-        return super().accept(terms)
 
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> StarEpisode:
         return StarEpisode(self, terms, rng, draw)

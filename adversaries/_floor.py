@@ -1,0 +1,145 @@
+"""The floor of a layout: the ratio that the chase forces on every policy.
+
+A chased policy walks from the first request r through the servers s_1, s_2, ..., and has walked L_t after
+t rounds. It stays below the ratio c only if it reaches every server s by the *deadline* c·d(r, s). A walk
+is *on time* while it has met the deadlines of its servers, and could still meet that of any one other
+server by going straight there. The floor is the least c that allows a walk to stay on time until the policy
+may query, or to the end. Bisection finds it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from matchgym._runtime.jit import kernel
+from matchgym.core.arrays import Floats
+from matchgym.core.metrics import Geometry
+
+#: Off the line, the exact floor takes a table over all subsets of the servers. This many is quick.
+MOST_FOR_SUBSETS = 16
+#: The numbers of nearest places whose spanning trees are tried as well.
+_TREE_SIZES = (32, 64, 128, 256, 512)
+#: A floor is rounded down by this share, so that no rounding of an episode's sums gets below it.
+_ROUNDING = 1e-11
+
+
+@kernel
+def _on_time_on_line(left: Floats, right: Floats, steps: int, ratio: float) -> bool:
+    """Whether a walk of `steps` servers on a line stays on time.
+
+    `left` and `right` are the sorted distances of the servers on each side, after a 0 and before an ∞. The best
+    walk takes every server that it passes, so its state is the number taken on the left, and the side it is on.
+    """
+    lengths = np.full((len(left), 2), np.inf)
+    lengths[0, 0] = 0.0
+    for step in range(steps + 1):
+        longer = np.full((len(left), 2), np.inf)
+        on_time = False
+        for on_left in range(min(step + 1, len(left) - 1)):
+            on_right = step - on_left
+            for side in range(2):
+                length = lengths[on_left, side]
+                if length == np.inf:
+                    continue
+                here = right[on_right] if side else -left[on_left]
+                to_left = length + (left[on_left + 1] + here)
+                to_right = length + (right[on_right + 1] - here)
+                if to_left <= ratio * left[on_left + 1] and to_right <= ratio * right[on_right + 1]:
+                    on_time = True
+                    longer[on_left + 1, 0] = min(longer[on_left + 1, 0], to_left)
+                    longer[on_left, 1] = min(longer[on_left, 1], to_right)
+        if not on_time:
+            return False
+        lengths = longer
+    return True
+
+
+@kernel
+def _on_time_anywhere(distances: Floats, steps: int, ratio: float) -> bool:
+    """Whether a walk of `steps` servers stays on time, in any metric.
+
+    `distances` has a row for each server and a last one for the start, and a column for each server.
+    A walk's state is the set of servers taken, as bits, and the last of them.
+    """
+    n = distances.shape[1]
+    lengths = np.full((1 << n, n + 1), np.inf)
+    lengths[0, n] = 0.0
+    for taken in range(1 << n):
+        for last in range(n + 1):
+            length = lengths[taken, last]
+            if length == np.inf:
+                continue
+            free = [server for server in range(n) if not (taken >> server) & 1]
+            late = False
+            for server in free:
+                late |= length + distances[last, server] > ratio * distances[n, server]
+            if late:
+                continue
+            if len(free) == n - steps:
+                return True
+            for server in free:
+                more = taken | (1 << server)
+                lengths[more, server] = min(lengths[more, server], length + distances[last, server])
+    return False
+
+
+def _least_ratio(on_time: Callable[[float], bool], n: int) -> float:
+    """Bisect between 1 and 2n − 1, which is enough for the walk that goes outwards from the start."""
+    low = 1.0
+    high = 2.0 * n - 1
+    while high > low * (1 + _ROUNDING):
+        middle = (low + high) / 2
+        if on_time(middle):
+            high = middle
+        else:
+            low = middle
+    return max(1.0, low * (1 - _ROUNDING))
+
+
+def _floor_on_line(offsets: Floats, steps: int) -> float:
+    left = np.sort([0.0, *-offsets[offsets < 0], np.inf])
+    right = np.sort([0.0, *offsets[offsets > 0], np.inf])
+    return _least_ratio(partial(_on_time_on_line, left, right, steps), len(offsets))
+
+
+def _floor_by_subsets(servers: Floats, start: Floats, metric: str, steps: int) -> float:
+    distances = Geometry(metric, servers).distances_from(np.vstack([servers, start]))
+    return _least_ratio(partial(_on_time_anywhere, distances, steps), len(servers))
+
+
+def _floor_by_tree(servers: Floats, start: Floats, metric: str) -> float:
+    """When a walk takes the last of these servers, it is at least as long as their spanning tree."""
+    distances = Geometry(metric, np.vstack([servers, start])).distances
+    tree = minimum_spanning_tree(csr_array(distances / distances[-1].max()))
+    return float(tree.sum()) * (1 - _ROUNDING)
+
+
+def floor(servers: Floats, start: Floats, metric: str, steps: int) -> float | None:
+    """The ratio that the chase forces on every policy, or None where none is proven.
+
+    It is exact on a line and for at most 16 servers. For more servers off the line it is the floor of those
+    nearest to the start, which is also valid for all. That argument fails if a query is allowed, since a
+    policy could pass the time until then among the other servers.
+
+    Args:
+        servers: a row of coordinates for each server.
+        start: the first request, which is at no server's place.
+        metric: as in `Instance.from_points`.
+        steps: the servers that a policy has to take before it may query; n − 1 if it never may.
+    """
+    n, dimensions = servers.shape
+    if dimensions == 1:
+        return _floor_on_line((servers - start).ravel(), steps)
+    if n <= MOST_FOR_SUBSETS:
+        return _floor_by_subsets(servers, start, metric, steps)
+    if steps < n - 1:
+        return None
+    places = np.unique(servers, axis=0)
+    from_start = Geometry(metric, places).distances_from(start[None])[0]
+    outwards = places[np.argsort(from_start, kind="stable")]
+    nearest = outwards[:MOST_FOR_SUBSETS]
+    by_trees = [_floor_by_tree(outwards[:size], start, metric) for size in _TREE_SIZES]
+    return max(_floor_by_subsets(nearest, start, metric, len(nearest) - 1), *by_trees)
