@@ -22,9 +22,9 @@ from matchgym.learning.model_files import load_model as load_model
 from matchgym.learning.player import Player
 from matchgym.learning.sight import REMEDY, Sight, of_live, of_named
 from matchgym.learning.stages import Featured, Normalised, fits, shapes
+from matchgym.views._view_policy import NearestView
+from matchgym.views._wrapped import StandIn, Wrapped, layers
 from matchgym.views.nearest import MOST_NEAREST, View
-from matchgym.views.nearest_policy import NearestView
-from matchgym.views.wrapped import StandIn, Wrapped, layers
 
 #: The parts of raw observations whose bounds are the same in every environment.
 _FIXED_BOUNDS = ("available", "prediction", "action_mask", "round", "features", "context")

@@ -14,7 +14,7 @@ from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.envs.env import MatchingEnv
 from matchgym.learning.stages import Extracted, Featured, Flattened, Normalised, Stacked, Stage
 from matchgym.learning.vec_env import BatchedVecEnv, FeatureVecEnv
-from matchgym.views.wrapped import PASSIVE, Rewrap, active_layers
+from matchgym.views._wrapped import PASSIVE, Rewrap, active_layers
 from matchgym.views.wrapper import FeatureObservation
 
 #: Gymnasium wrappers that have a form for a batch.

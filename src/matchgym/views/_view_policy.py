@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.policy import as_actions, is_batched, name_of, plain_policy, reset_batch
+from matchgym.core.policy import as_actions, as_policy, is_batched, name_of, reset_batch
 from matchgym.core.setting import Setting
+from matchgym.views._wrapped import Wrapped, reward_of
 from matchgym.views.nearest import NearestBank, View, steady_pace
-from matchgym.views.wrapped import Wrapped, reward_of
 
 
 class NearestView:
@@ -27,9 +26,7 @@ class NearestView:
     def __init__(self, policy: Any, nearest: int = 6, ask: str = "paced") -> None:
         self.view = View(nearest, ask)
         self.nearest, self.ask, self.fixed_schedule = self.view.nearest, ask, self.view.paced
-        self.policy = (
-            policy if hasattr(policy, "predict") and not hasattr(policy, "act") else plain_policy(policy)
-        )
+        self.policy: Any = as_policy(policy)
         self.name = name_of(self.policy)
 
     @property
@@ -38,8 +35,6 @@ class NearestView:
         return is_batched(self.policy)
 
     def _start(self, settings: Sequence[Setting]) -> None:
-        if not hasattr(self.policy, "act"):
-            raise InputError("a model needs no NearestView; use matchgym.learning.ModelPolicy(model)")
         first = self._setting = settings[0]
         self._bank = NearestBank(self.view, len(settings), first.n)
         for i, setting in enumerate(settings):
@@ -77,3 +72,8 @@ class NearestView:
     def act_batch(self, obs: Observation) -> Ints:
         """The same for each row of a batch."""
         return self._choose(obs, many=True)
+
+
+def through_view(policy: Any, view: View | None) -> Any:
+    """A policy of this view as one of the raw view, which is None."""
+    return policy if view is None else NearestView(policy, view.nearest, view.ask)
