@@ -74,6 +74,8 @@ def _adapted(thing: Any, called: str) -> Policy:
         thing = built(thing)
     if is_model(thing):
         thing = pkgutil.resolve_name(MODEL_POLICY)(thing)
+    if hasattr(type(thing), "without_view"):  # A model inside `NearestView` needs none.
+        thing = thing.without_view()
     acts = _has_method(thing, "act")
     if acts and hasattr(thing, "reset") and _takes(thing.reset, 2):
         policy: Policy = thing

@@ -1,6 +1,6 @@
 """Training with Stable-Baselines3. All names but `FeatureObservation` need the `train` extra.
 
-Start at `vec_env.py` and `models.py` for your own models, and at `trainer.py` for ours.
+Start at `vec_env.py` and `_models/` for your own models, and at `trainer.py` for ours.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,8 @@ from matchgym._runtime.errors import require
 from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
-    from matchgym.learning.models import ModelPolicy, load_model
+    from matchgym.learning._models.loading import load_model
+    from matchgym.learning._models.policy import ModelPolicy
     from matchgym.learning.network import ScoringPolicy
     from matchgym.learning.trainer import Trainer
     from matchgym.learning.vec_env import make_vec_env

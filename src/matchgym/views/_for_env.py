@@ -36,9 +36,9 @@ def _held_to(policy: Any, arguments: Mapping[str, Any]) -> Any:
         return policy
     policy = copy.copy(policy)
     if hasattr(policy, "asked_of_view"):
-        policy.asked_of_view = asked
+        policy.asked_of_view = {**policy.asked_of_view, **asked}
     if hasattr(policy, "parts"):  # A combination.
         policy.parts = tuple(_held_to(part, asked) for part in policy.parts)
-    if hasattr(policy, "policy"):  # A part of a combination, or a view around a model.
+    if hasattr(policy, "policy"):  # A part of a combination.
         policy.policy = _held_to(policy.policy, asked)
     return policy

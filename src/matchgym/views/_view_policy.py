@@ -1,32 +1,30 @@
-"""`NearestView`: a policy of the nearest view, as an ordinary one."""
+"""Policies of a small view as ordinary ones, which play raw observations on any id and at any n."""
 
-from collections.abc import Sequence
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.policy import as_actions, as_policy, is_batched, name_of, reset_batch
+from matchgym.core.policy import as_actions, as_policy, batch_of_one, is_batched, name_of, reset_batch
 from matchgym.core.setting import Setting
 from matchgym.views._wrapped import Wrapped, reward_of
-from matchgym.views.nearest import NearestBank, View, steady_pace
+from matchgym.views.nearest import MOST_NEAREST, NearestBank, View, steady_pace
 
 
-class NearestView:
-    """Shows a policy, or a function of one observation, what an environment with `view="nearest"` would.
+class ViewPolicy(ABC):
+    """Shows `policy` a view of each raw observation, and turns its answer into a raw action."""
 
-    It then stands in one table with the baselines, on any id and at any n. If the policy has `act_batch`, so
-    has this. A Stable-Baselines3 model of that view needs no such call.
+    #: The arguments of the view that the benchmark was given, which this view must agree with.
+    asked_of_view: Mapping[str, Any] = {}
 
-    Args:
-        policy: takes the flat observation, and returns a position among the nearest servers.
-        nearest, ask: as in the environment that it was trained on.
-    """
-
-    def __init__(self, policy: Any, nearest: int = 6, ask: str = "paced") -> None:
-        self.view = View(nearest, ask)
-        self.nearest, self.ask, self.fixed_schedule = self.view.nearest, ask, self.view.paced
+    def __init__(self, policy: Any, view: Any) -> None:
         self.policy: Any = as_policy(policy)
+        self.view = view
         self.name = name_of(self.policy)
 
     @property
@@ -34,12 +32,14 @@ class NearestView:
         """Whether `act_batch` may be called."""
         return is_batched(self.policy)
 
-    def _start(self, settings: Sequence[Setting]) -> None:
-        first = self._setting = settings[0]
-        self._bank = NearestBank(self.view, len(settings), first.n)
-        for i, setting in enumerate(settings):
-            self._bank.features.start(i, setting)
-        self._paced = steady_pace(first.rule.limits(first.rounds), first.rounds) & self.view.paced
+    def without_view(self) -> Any:
+        """For `as_policy`. A model finds its own view, so it is only held to this one, unless that is a default."""
+        if not hasattr(self.policy, "by_default_behind"):
+            return self
+        model = copy.copy(self.policy)
+        if self.view != type(self.view)():
+            model.asked_of_view = asdict(self.view)
+        return model
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode."""
@@ -51,29 +51,98 @@ class NearestView:
         self._start(settings)
         reset_batch(self.policy, settings, rngs)
 
-    def _choose(self, obs: Observation, many: bool) -> Ints:
-        may_ask = np.atleast_1d(obs["action_mask"][..., -1])
-        # Paced episodes of one task are always in the same round.
-        if may_ask[0] and self._paced[obs["round"].flat[0] - 1]:
-            return np.full(len(may_ask), self._bank.n)
-        seen = self._bank.observe(obs)
-        many &= hasattr(self.policy, "act_batch")
-        actions = self.policy.act_batch(seen) if many else [self.policy.act(seen[0])]
-        chosen = self._bank.raw_actions(as_actions(actions, len(seen), self.view.actions), may_ask)
-        if isinstance(self.policy, Wrapped):
-            price = self._setting.query_cost * self._paced[obs["round"].flat[0] - 1]
-            self.policy.hear(reward_of(int(chosen[0]), obs, self._setting) - price)
-        return chosen
-
     def act(self, obs: Observation) -> int:
         """A server, or n to query."""
-        return int(self._choose(obs, many=False)[0])
+        return int(self._choose(batch_of_one(obs), self._decide_one)[0])
 
     def act_batch(self, obs: Observation) -> Ints:
         """The same for each row of a batch."""
-        return self._choose(obs, many=True)
+        return self._choose(obs, getattr(self.policy, "act_batch", self._decide_one))
+
+    def _decide_one(self, seen: Any) -> list[Any]:
+        return [self.policy.act(seen[0])]
+
+    def _start(self, settings: Sequence[Setting]) -> None:
+        if hasattr(self.policy, "by_default_behind"):
+            raise InputError(f"a model needs no {type(self).__name__}; use matchgym.as_policy(model)")
+        check_view(self.view, self.asked_of_view)
+        self._setting = settings[0]
+
+    @abstractmethod
+    def _choose(self, obs: Observation, decide: Callable[[Any], Any]) -> Ints:
+        """The raw actions for a batch. `decide` gives the policy's actions for a batch of the view."""
 
 
-def through_view(policy: Any, view: View | None) -> Any:
-    """A policy of this view as one of the raw view, which is None."""
-    return policy if view is None else NearestView(policy, view.nearest, view.ask)
+class NearestView(ViewPolicy):
+    """Shows a policy what an environment with `view="nearest"` would.
+
+    The policy then stands in one table with the baselines, on any id and at any n. If it has `act_batch`, it
+    plays many episodes at once. A Stable-Baselines3 model of that view needs no such call.
+
+    Args:
+        policy: takes the flat observation, and returns a position among the nearest servers.
+        nearest: how many servers it is shown, as in the environment that it was trained on.
+        ask: "paced" makes the queries for it; with "policy", its last action is the query.
+
+    Example:
+        >>> import matchgym
+        >>> first = NearestView(lambda view: 0)  # The nearest server, which is what greedy takes.
+        >>> runs = matchgym.evaluate("Plane", [first, "greedy"], episodes=2, n=10)
+        >>> runs.groupby("episode")["cost"].nunique().tolist()
+        [1, 1]
+    """
+
+    def __init__(self, policy: Any, nearest: int = 6, ask: str = "paced") -> None:
+        super().__init__(policy, View(nearest, ask))
+        self.nearest = self.view.nearest
+        self.ask = ask
+        self.fixed_schedule = self.view.paced
+
+    def _start(self, settings: Sequence[Setting]) -> None:
+        super()._start(settings)
+        first = settings[0]
+        self._bank = NearestBank(self.view, len(settings), first.n)
+        for row, setting in enumerate(settings):
+            self._bank.features.start(row, setting)
+        self._paced = steady_pace(first.rule.limits(first.rounds), first.rounds) & self.view.paced
+
+    def _choose(self, obs: Observation, decide: Callable[[Any], Any]) -> Ints:
+        may_ask = obs["action_mask"][:, -1]
+        query_is_due = self._paced[obs["round"][0, 0] - 1]  # Paced episodes are all in the same round.
+        if query_is_due and may_ask[0]:
+            return np.full(len(may_ask), self._setting.n)
+        seen = self._bank.observe(obs)
+        choices = as_actions(decide(seen), len(seen), self.view.actions)
+        actions = self._bank.raw_actions(choices, may_ask)
+        if isinstance(self.policy, Wrapped):
+            price = self._setting.query_cost if query_is_due else 0.0
+            only_row = {key: value[0] for key, value in obs.items()}
+            self.policy.hear(reward_of(int(actions[0]), only_row, self._setting) - price)
+        return actions
+
+
+def through_view(policy: Any, view: Any) -> Any:
+    """A policy of this view as a policy of the raw view, which is None."""
+    if view is None:
+        return policy
+    return NearestView(policy, view.nearest, view.ask)
+
+
+def views_with(actions: int, asked: Mapping[str, Any]) -> list[Any]:
+    """The views that a model with this many actions may be of, likeliest first. A wrapper may change the count."""
+    views = [View(**asked)]
+    for nearest, ask in ((actions, "paced"), (actions - 1, "policy")):
+        if 1 <= nearest <= MOST_NEAREST:
+            views.append(View(nearest, ask))
+    return list(dict.fromkeys(views))
+
+
+def check_view(view: Any, asked: Mapping[str, Any]) -> None:
+    """Refuse a policy whose own nearest view is not the one that the benchmark was asked for."""
+    for name, value in asked.items():
+        own = getattr(view, name, value)
+        if own != value:
+            raise UnsupportedSetting(
+                f"the policy's view has {name}={own!r}, and cannot play with {name}={value!r}; leave {name} out, "
+                f"so that each policy keeps its own, or give NearestView(policy, {name}={value!r})"
+            )

@@ -25,8 +25,12 @@ from matchgym.core.rules import farthest_free
 from matchgym.core.setting import Setting
 
 #: Wrappers that change neither what a policy sees nor what its actions do.
-PASSIVE = {"Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo"}
-PASSIVE |= {
+PASSIVE = {
+    "Monitor",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
     "HumanRendering",
     "RenderCollection",
     "NormalizeReward",
@@ -44,13 +48,12 @@ def layers(env: Any) -> Iterator[Any]:
 
 
 def _is_passive(layer: object) -> bool:
-    return type(layer).__name__ in PASSIVE and type(layer).__module__.startswith(
-        ("gymnasium.", "stable_baselines3.")
-    )
+    kind = type(layer)
+    return kind.__name__ in PASSIVE and kind.__module__.startswith(("gymnasium.", "stable_baselines3."))
 
 
 def active_layers(env: Any) -> list[Any]:
-    """Those of them that matter to a policy."""
+    """The wrappers that matter to a policy, from the outside in."""
     return [layer for layer in layers(env) if not _is_passive(layer)]
 
 
@@ -58,16 +61,19 @@ class StandIn(gym.Env[Any, Any]):
     """Has the spaces and the public attributes of the environment, and gets its observations from a policy's caller."""
 
     def __init__(self, observation_space: Any, action_space: Any, setting: Setting) -> None:
-        self.observation_space, self.action_space = observation_space, action_space
-        self.setting, self.n = setting, setting.n
+        self.observation_space = observation_space
+        self.action_space = action_space
+        self.setting = setting
+        self.n = setting.n
         self.latest: Any = None
         #: That of the last action; NaN if it is not to be known.
         self.reward = math.nan
 
     def action_masks(self) -> Bools:
         """Which actions are legal now."""
-        is_raw, actions = isinstance(self.latest, dict), getattr(self.action_space, "n", 0)
-        return np.array(self.latest["action_mask"] if is_raw else np.ones(actions), np.bool_)
+        if isinstance(self.latest, dict):
+            return np.array(self.latest["action_mask"], np.bool_)
+        return np.ones(spaces.flatdim(self.action_space), np.bool_)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         return self.latest, {}
@@ -81,8 +87,11 @@ def reward_of(action: Any, obs: Any, setting: Setting) -> float:
     """What the raw view pays for an action."""
     if action not in spaces.Discrete(setting.n + 1):
         return 0.0
-    server = action if obs["action_mask"][action] else farthest_free(obs["distances"], obs["available"])
-    return -(setting.query_cost if server == setting.n else float(obs["distances"][server]))
+    if not obs["action_mask"][action]:
+        action = farthest_free(obs["distances"], obs["available"])
+    if action == setting.n:
+        return -setting.query_cost
+    return -float(obs["distances"][action])
 
 
 def _same(thing: Any) -> Any:
@@ -93,19 +102,23 @@ class Rewrap:
     """The wrappers around a live environment, as a function that puts fresh copies of them around another."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
-        inner, passive = env.unwrapped, {id(layer) for layer in layers(env) if _is_passive(layer)}
-
+        inner = env.unwrapped
+        passive = {id(layer) for layer in layers(env) if _is_passive(layer)}
+        #: Whether the wrappers had regrets as rewards.
         self.regret = getattr(getattr(inner, "task", None), "regret", False)
 
         class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+            """Leaves out the environment itself, and the passive wrappers."""
+
             def persistent_id(self, thing: object) -> str | None:
                 return "env" if thing is inner else None
 
             def reducer_override(self, thing: Any) -> Any:
                 return (_same, (thing.env,)) if id(thing) in passive else super().reducer_override(thing)
 
+        buffer = io.BytesIO()
         try:
-            Packer(buffer := io.BytesIO()).dump(env)
+            Packer(buffer).dump(env)
         except Exception as error:
             raise UnsupportedSetting(
                 f"the wrappers of {env} cannot be copied ({error}); name them in wrappers=, or make them picklable"
@@ -120,9 +133,8 @@ class Rewrap:
         wrapped = Unpacker(io.BytesIO(self._packed)).load()
         for layer in layers(wrapped):
             if isinstance(layer, gym.wrappers.NormalizeObservation):
-                layer.update_running_mean = (
-                    not layer.obs_rms.count >= 1
-                )  # What training measured stays as it is.
+                # What training measured stays as it is.
+                layer.update_running_mean = layer.obs_rms.count < 1
         return wrapped
 
 
@@ -141,7 +153,9 @@ class Wrapped:
         rewarded: bool = True,
     ) -> None:
         self.rewarded = rewarded
-        self.policy, self.wrap, self._spaces = policy, wrap, (observation_space, action_space)
+        self.policy = policy
+        self.wrap = wrap
+        self._spaces = (observation_space, action_space)
         self.name = name_of(policy)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -168,14 +182,16 @@ class Wrapped:
 
 
 def _run(env: Any, inner: StandIn, policy: Any, first: Any) -> None:
-    inner.latest, ended = first, False
+    """The usual loop over the wrapped stand-in. It pauses inside every `step` that reaches the stand-in."""
+    inner.latest = first
     obs = env.reset()[0]
+    ended = False
     while not ended:
         if hasattr(policy, "use_masks"):
             policy.use_masks(env.get_wrapper_attr("action_masks")())
         obs, _, terminated, truncated, _ = env.step(policy.act(obs))
         ended = terminated or truncated
-        if any(np.isnan(part).any() for part in (obs.values() if isinstance(obs, dict) else [obs])):
+        if _has_nan(obs):
             raise UnsupportedSetting(
                 f"a wrapper of {env} shows the policy its reward, and a regret holds the future; train with "
                 'reward="distance", and score the live model'
@@ -183,3 +199,9 @@ def _run(env: Any, inner: StandIn, policy: Any, first: Any) -> None:
     raise InputError(
         f"a wrapper of {env} ended the episode early, so it has no ratio; leave that wrapper out"
     )
+
+
+def _has_nan(obs: Any) -> bool:
+    if isinstance(obs, dict):
+        return any(map(_has_nan, obs.values()))
+    return bool(np.isnan(obs).any())

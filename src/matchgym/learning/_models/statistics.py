@@ -1,0 +1,123 @@
+"""The statistics of a `VecNormalize`, and whether they are those that a model was trained with.
+
+A model's file does not hold them. It does hold the last observations of its training, as they came out of the
+`VecNormalize`, and those tell on statistics that are missing or are another model's.
+"""
+
+import copy
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from matchgym._runtime.digests import digest
+from matchgym._runtime.errors import InputError
+from matchgym.learning._models.transforms import fits, shapes
+
+_REMEDY = (
+    "give those that were saved with it, as in model.zip+stats.pkl or VecNormalize.load('stats.pkl', env)"
+)
+
+
+class Normalisation:
+    """The transform that scales observations as a `VecNormalize` or its file does, with the statistics frozen."""
+
+    def __init__(self, source: VecNormalize | Path) -> None:
+        saved = _read(source) if isinstance(source, Path) else source
+        self.space = saved.observation_space
+        self.options = {
+            name: getattr(saved, name) for name in ("norm_obs", "norm_obs_keys", "clip_obs", "epsilon")
+        }
+        self._obs_rms = copy.deepcopy(saved.obs_rms) if saved.norm_obs else {}
+        #: The running mean and variance of each key that is scaled. A flat observation has the one key None.
+        self.moments = _by_key(self._obs_rms)
+
+    def __call__(self, venv: VecEnv) -> VecEnv:
+        if not fits(shapes(self.space), shapes(venv.observation_space)):
+            raise KeyError("the statistics are of other observations")
+        frozen = VecNormalize(venv, training=False, norm_reward=False, **self.options)
+        frozen.obs_rms = self._obs_rms
+        return frozen
+
+    def __repr__(self) -> str:
+        numbers = [each.mean.tobytes() + each.var.tobytes() for each in self.moments.values()]
+        return f"Normalisation({self.options}, {digest(b'', *numbers)})"
+
+
+def _read(path: Path) -> VecNormalize:
+    try:
+        saved = pickle.loads(path.read_bytes())
+    except Exception as error:
+        raise InputError(f"cannot read {path} ({error}); give a file that VecNormalize.save wrote") from error
+    if not isinstance(saved, VecNormalize):
+        raise InputError(f"{path} holds no VecNormalize; give a file that VecNormalize.save wrote")
+    return saved
+
+
+def _by_key(value: Any) -> dict[Any, Any]:
+    return value if isinstance(value, dict) else {None: value}
+
+
+def complaint(model: Any, normalisation: Normalisation | None, *, vouched: bool) -> str | None:
+    """Why these statistics, or their absence, cannot be right for the model; None if nothing shows that.
+
+    Args:
+        vouched: the user has given their word, so only statistics of no samples are refused.
+    """
+    moments = {} if normalisation is None else normalisation.moments
+    if any(each.count < 1 for each in moments.values()):
+        return (
+            f"the model's VecNormalize has seen no samples, so it lacks the statistics of training; {_REMEDY}"
+        )
+    if vouched:
+        return None
+    last = getattr(model, "_last_obs", None)
+    was_normalised = getattr(model, "_last_original_obs", None) is not None
+    if normalisation is None:
+        # Scaled observations are centred on 0, so some of the last ones lie outside the space.
+        if was_normalised and (last is None or _is_outside(last, model.observation_space)):
+            return (
+                "the model was trained under VecNormalize, whose statistics are not in its file; give them, as in "
+                "model.zip+stats.pkl or ModelPolicy(model, wrappers=['stats.pkl']); "
+                "or +plain if it scaled only rewards"
+            )
+        return None
+    if moments and last is not None and not was_normalised:
+        return "the model was not trained under VecNormalize; leave the statistics out"
+    steps = getattr(model, "num_timesteps", 0)
+    if any(_is_foreign(normalisation, key, last, steps) for key in moments):
+        return f"the statistics are not those that the model was trained with; {_REMEDY}, or add +plain if you are sure"
+    return None
+
+
+def _is_outside(obs: Any, space: Any) -> bool:
+    for key, rows in _by_key(obs).items():
+        box = space if key is None else space[key]
+        if (rows < box.low).any() or (rows > box.high).any():
+            return True
+    return False
+
+
+def _is_foreign(normalisation: Normalisation, key: str | None, last: Any, steps: int) -> bool:
+    """Whether undoing the scaling of the model's last observations leaves some of them out of bounds.
+
+    Many entries sit exactly on a bound, such as 0, and only the right statistics put them back there.
+    """
+    moments = normalisation.moments[key]
+    too_few = moments.count < steps / 2
+    if last is None:
+        return bool(too_few)
+    box: Any = normalisation.space if key is None else normalisation.space[key]  # type: ignore[index]
+    scaled = _by_key(last).get(key)
+    if scaled is None or scaled.ndim != len(box.shape) + 1:
+        return False
+    scaled = scaled[..., -box.shape[-1] :]  # The newest frame of a stack.
+    deviation = np.sqrt(moments.var + normalisation.options["epsilon"])
+    unscaled = scaled * deviation + moments.mean
+    excess = np.maximum(box.low - unscaled, unscaled - box.high).max(axis=0)
+    # Statistics move a little between the saving of a model and their own. So few must have been frozen.
+    steps_apart = 0 if too_few else abs(moments.count - steps) + len(scaled)
+    drift = 1e-4 + 3 * steps_apart / moments.count
+    return bool(np.mean(excess > drift * deviation + 1e-6) > 0.03)
