@@ -1,7 +1,7 @@
-"""The environment, its batched form, its request sources and its pictures.
+"""The environment, the sources of its requests, its batched form and its pictures.
 
-Start at `env.py`. `task.py` checks its arguments, `referee.py` has the rules of a step, `source.py` says
-where requests come from, and `catalogue.py` lists the ids.
+Start at `env.py`, and read what a step does in `_dynamics.py`. `source.py` says where requests come from, and
+`catalogue.py` lists the ids. `vector.py` and `_batch/` only make the same thing faster, and can be skipped.
 """
 
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
+    from matchgym.envs._adaptive import AdaptiveSource, Play
     from matchgym.envs.catalogue import register
     from matchgym.envs.env import MatchingEnv
     from matchgym.envs.fixed import FixedSource
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from matchgym.envs.vector import MatchingVectorEnv
 
 __all__ = [
+    "AdaptiveSource",
     "Episode",
     "Extent",
     "FixedSource",
     "MatchingEnv",
     "MatchingVectorEnv",
+    "Play",
     "Source",
     "Terms",
     "register",

@@ -36,12 +36,17 @@ ADVERSARIES = {
     "StarRandomSeparation": Entry(
         "matchgym.adversaries.randomised:StarRandomSeparation", "random leaves, with the centre after a query"
     ),
+    "Chase": Entry(
+        "matchgym.adversaries._chase:Chase", "chases a policy on a line, in the plane or on your points"
+    ),
     "GreedyTrap": Entry("matchgym.adversaries.greedy_trap:GreedyTrap", "a line on which greedy pays 2^n"),
 }
 ENVIRONMENTS = WORKLOADS | ADVERSARIES
 #: Each workload again with these arguments, for tools that take only an id.
 NEAREST = {f"{name}Nearest": entry for name, entry in WORKLOADS.items()}
 _NEAREST_ARGUMENTS = {"view": "nearest", "reward": "regret", "default_rule": {"separation": 10}}
+TIMING = {"BookedTiming": WORKLOADS["Booked"]}
+_TIMING_ARGUMENTS = {"view": "timing", "reward": "regret", "default_rule": {"budget": 5}}
 
 
 def env_id(name: str) -> str:
@@ -50,7 +55,7 @@ def env_id(name: str) -> str:
         raise InputError(f"the environment is a {type(name).__name__}; give its id or name, such as 'Plane'")
     if name in gym.registry:
         return name
-    entries = ENVIRONMENTS | NEAREST
+    entries = ENVIRONMENTS | NEAREST | TIMING
     short = {known.lower(): known for known in entries}.get(name.removeprefix("matchgym/").lower(), name)
     one_of("environment", short, entries)
     return f"matchgym/{short}-v{entries[short].version}"
@@ -63,11 +68,17 @@ def short_name(identifier: str) -> str:
 
 def workload_of(identifier: str) -> str:
     """The name within an id, whatever its view: Taxi for matchgym/TaxiNearest-v0."""
-    return short_name(identifier).removesuffix("Nearest")
+    return short_name(identifier).removesuffix("Nearest").removesuffix("Timing")
 
 
 def register(identifier: str, source: type | str, **arguments: Any) -> None:
-    """Register a `Source` class, or one named as `module:class`, in single and in batched form, with defaults."""
+    """Give a source of your own an id, for `gym.make`, `gym.make_vec` and `evaluate`.
+
+    Args:
+        identifier: the id, such as "mine/Drift-v0".
+        source: a subclass of `Source`, or its name as `module:class`.
+        **arguments: the id's defaults for the environment's arguments.
+    """
     gym.register(
         identifier,
         entry_point="matchgym.envs.env:MatchingEnv",
@@ -82,3 +93,5 @@ def register_all() -> None:
         register(env_id(name), entry.source)
     for name, entry in NEAREST.items():
         register(env_id(name), entry.source, **_NEAREST_ARGUMENTS)
+    for name, entry in TIMING.items():
+        register(env_id(name), entry.source, **_TIMING_ARGUMENTS)

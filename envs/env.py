@@ -1,4 +1,4 @@
-"""The environment: online metric matching with a query action."""
+"""The Gymnasium environment. `_dynamics.py` has what a step does."""
 
 import operator
 from typing import Any
@@ -10,172 +10,199 @@ from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Bools
 from matchgym.core.instance import Instance
 from matchgym.core.setting import Setting
-from matchgym.envs.game import Game
-from matchgym.envs.referee import rule_on
-from matchgym.envs.render.viewer import Viewer
-from matchgym.envs.seeds import safe_seeds
+from matchgym.envs import _dynamics
+from matchgym.envs._config import RENDER_MODES, Config, SourceLike, as_config
+from matchgym.envs._dynamics import State
+from matchgym.envs._learner_aids import LearnerAids, MaskedActionCount
+from matchgym.envs.render.viewer import Renderer
 from matchgym.envs.source import Episode
 from matchgym.envs.spec import KeepsSpec
-from matchgym.envs.task import RENDER_MODES, SourceLike, Task
-
-_ROW = np.zeros(1, np.int64)
+from matchgym.views._timing import Timing
 
 
 class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
-    """n servers are known; requests arrive one by one, and each takes a free server for good.
+    """Online metric matching: n servers are known, and each request in turn takes a free server for good.
 
-    **Action.** `i < n` serves the request with server i. `n` queries the oracle: the same request
-    stays, now with the prediction. A masked action serves with the farthest free server and is counted.
+    Make one with `gym.make` and an id such as `"matchgym/Plane-v0"`.
 
-    **Observation.** `distances` from the request to every server; the masks `available`, `prediction`
-    (the latest) and `action_mask`; the counters `round`, `prediction_round` and `queries_left`; and,
-    where there are coordinates, `request` and `servers`.
+    **Action.** `i < n` serves the request with server i. `n` queries the oracle: the same request stays, now
+    with the prediction. A masked action serves with the farthest free server and is counted.
+
+    **Observation.** `distances` from the request to every server; the masks `available`, `prediction` (the
+    latest) and `action_mask`; the counters `round`, `prediction_round` and `queries_left`; and, where there
+    are coordinates, `request` and `servers`.
 
     **Reward.** Minus the distance, or minus `query_cost` for a query.
 
-    **End.** `terminated` after the last request. Only then `info` has `cost`, `optimal_cost`, `ratio`,
-    `queries`, `prediction_error` and `invalid_actions`.
+    **End.** `terminated` after the last request. Then `info` has `cost`, `optimal_cost`, `ratio`, `queries`,
+    `prediction_error` and `invalid_actions`.
 
     Args:
-        source: a `Source`, its class, or `module:class`. Each registered id supplies its own.
-        n: the number of servers, at most 10,000. It goes to the source, like any argument not listed here.
-        rounds: the number of requests; n by default. With fewer, the first ones come and servers are to spare.
-        order: "given", or "random" to have the seed shuffle the requests.
-        separation, budget, cooldown: the query rules. All that are given apply; with none, no query does.
-        query_cost: taken from the reward for each query; not part of `cost`.
-        noise: the radius of the noisy oracle; 0 is the perfect one.
-        forecast_noise: the deviation of the oracle that misplaces the requests once, so that its errors last.
-        oracle: "forecast", or a function `(setting, requests) -> servers`.
-        optimum: "canonical" or "scipy": which optimum predictions refer to.
-        view: "raw", as above; or "nearest", a flat description of the `nearest` (6) free servers and a choice
-            among them. There `ask="paced"` makes the queries for the policy, and "policy" adds an action for it.
-        reward: "distance"; or "regret", minus what a choice adds to the best total in hindsight, in the view's `unit`.
-        info: "end"; "always" gives the figures at every step, NaN while unknown; "cost" leaves OPT, the ratio
-            and η NaN, so that no optimum is solved for their sake.
-        default_rule: the query rule if none is given.
-        invalid_action: "farthest" or "raise".
-        render_mode: None, "rgb_array", "human" or "ansi".
+        source: where the requests come from: a `Source`, its class, or `module:class`. Each id supplies its own.
+        **arguments: those below. Any other, such as the number of servers `n`, goes to the source.
+
+    Keyword Args:
+        rounds (int): the number of requests; n by default. With fewer, some servers are left over.
+        order (str): "given", or "random" to have the seed shuffle the requests.
+        separation (int): allow a query in rounds k, 2k, 3k and so on.
+        budget (int): allow at most this many queries.
+        cooldown (int): allow a query once this many rounds have passed since the start or the last query.
+            All the query rules that are given apply. With none, no query is allowed.
+        default_rule (dict): the query rule to use if none is given.
+        query_cost (float): the price of a query. It is taken from the reward, and is no part of `cost`.
+        noise (float): the radius of the noisy oracle; 0 is the perfect one.
+        forecast_noise (float): the deviation of the oracle that misplaces the requests once, so its errors last.
+        oracle (Callable): "forecast", or a function `(setting, requests) -> servers`.
+        optimum (str): "canonical" or "scipy": which of several optima the predictions refer to.
+        history (ArrayLike): the places of past requests, for policies and oracles that guess at the future.
+        view (str): "raw" is described above. "nearest" shows the features of the nearest free servers, and the
+            policy chooses among those. In "timing" the policy decides only when to query.
+        nearest (int): how many servers the nearest view shows; 6 by default.
+        ask (str): in the nearest view, "paced" makes the queries for the policy, and "policy" adds an action.
+        reward (str): "distance"; or "regret", which is minus what the choice adds to the best total in hindsight.
+        info (str): "end"; "always" fills `info` at every step, with NaN for what is not known yet; "hindsight"
+            also adds the `regrets` of all actions; "cost" leaves OPT, the ratio and η NaN, to save time.
+        invalid_action (str): "farthest", or "raise" to make a masked action an error.
+        render_mode (str): None, "rgb_array", "human" or "ansi".
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("matchgym:matchgym/Line-v0", n=3, budget=1)
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(3)  # Query the oracle.
+        >>> int(obs["prediction"].sum()), int(obs["round"][0])
+        (1, 1)
+        >>> for server in range(3):
+        ...     obs, reward, terminated, truncated, info = env.step(server)
+        >>> terminated, info["queries"]
+        (True, 1)
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
 
-    def __init__(self, source: SourceLike | Task, **arguments: Any) -> None:
-        self.task = source if isinstance(source, Task) and not arguments else Task(source, **arguments)  # type: ignore[arg-type]
-        self.n = self.task.n
-        self.render_mode = self.task.render_mode
-        self.action_space = self.task.action_space()
-        self.observation_space = self.task.observation_space()
-        self._game = Game(self.task, 1, compiled=False)
-        self.board = self._game.board
-        self._plain = self.task.view is None and not self.task.regret
-        self._actions = int(self.action_space.n)  # type: ignore[attr-defined]
-        self._viewer = Viewer(self.board)
-        self._index = -1
-        self._running = False
+    def __init__(self, source: SourceLike | Config, **arguments: Any) -> None:
+        self.config = as_config(source, arguments)
+        self.n = self.config.n
+        self.render_mode = self.config.render_mode
+        self.action_space = self.config.action_space()
+        self.observation_space = self.config.observation_space()
+        self._episode: Episode | None = None
+        self._state: State | None = None
         self._setting: Setting | None = None
+        self._aids: LearnerAids | None = None
+        self._episode_index = -1
+        self._masked_actions = MaskedActionCount()
+        self._renderer = Renderer()
 
-    @property
-    def episode(self) -> Episode:
-        """The hidden side of the current episode. It knows the future: never hand it to a policy."""
-        if not self.board.episodes:
-            raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
-        return self.board.episodes[0]
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode. `options={"draw": d}` keeps the seed's instance and gives the oracle other noise."""
+        if seed is not None:
+            seed = operator.index(seed)
+        super().reset(seed=seed)
+        self._episode_index = self._episode_index + 1 if seed is None else seed
+        self._episode = self.config.begin(self.np_random, self._episode_index, options)
+        self._state = _dynamics.start(self.config, self._episode)
+        self._setting = None
+        if self.config.aids_a_learner:
+            self._aids = LearnerAids(self.config, self._episode, self._state)
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(self._state), self._info(self._state)
+
+    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Serve the request, or query the oracle."""
+        state = self._state
+        if state is None or state.ended:
+            raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
+        action = self._checked(action)
+        if self._aids is None:
+            reward = _dynamics.step(self.config, self.episode, state, action)
+        else:
+            reward = self._aids.step(action)
+        if state.ended:
+            self._masked_actions.add(state.invalid_actions)
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(state), reward, state.ended, False, self._info(state)
+
+    def _checked(self, action: Any) -> int:
+        actions = self.config.actions
+        index = action if type(action) is int else self._as_index(action)
+        if not 0 <= index < actions:
+            raise InputError(
+                f"action {action!r} is outside the action space; give a whole number from 0 to {actions - 1}"
+            )
+        return index
+
+    def _as_index(self, action: Any) -> int:
+        """The number in any library's integer, or −1. True is no server, but it can say "ask"."""
+        try:
+            value = action.item() if hasattr(action, "item") else action
+            if isinstance(value, bool) and not isinstance(self.config.view, Timing):
+                return -1
+            return int(operator.index(value))
+        except (TypeError, ValueError, RuntimeError):
+            return -1
+
+    def _observe(self, state: State) -> Any:
+        return _dynamics.observe(state) if self._aids is None else self._aids.observe()
+
+    def _info(self, state: State) -> dict[str, Any]:
+        if not (state.ended or self.config.informs_always):
+            return {}
+        info = _dynamics.result(self.config, self.episode, state)._asdict()
+        if self._aids is not None and self.config.hindsight:
+            info["regrets"] = self._aids.labels
+        return info
+
+    def action_masks(self) -> Bools:
+        """Which actions are legal now. In the nearest and the timing view, all are."""
+        if self.config.view is not None:
+            return np.ones(self.config.actions, bool)
+        if self._state is None:
+            return np.zeros(self.config.actions, bool)
+        return _dynamics.action_mask(self._state).astype(bool)
 
     @property
     def setting(self) -> Setting:
-        """What is public at the start of the current episode."""
+        """What a policy may know at the start of the current episode."""
         if self._setting is None:
             self._setting = self.episode.setting()
         return self._setting
 
     @property
+    def state(self) -> State:
+        """What has happened so far in the current episode, such as its `choices` and `query_rounds`."""
+        if self._state is None:
+            raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
+        return self._state
+
+    @property
+    def episode(self) -> Episode:
+        """The hidden side of the current episode. It knows the future: never hand it to a policy."""
+        if self._episode is None:
+            raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
+        return self._episode
+
+    @property
     def unit(self) -> float:
         """The length that the view, and so a regret, counts in during this episode. In the raw view it is 1."""
-        return self._game.units.item()
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Start an episode. `options={"draw": d}` keeps the instance and gives the oracle other noise."""
-        seed = None if seed is None else safe_seeds([operator.index(seed)])[0]
-        super().reset(seed=seed)
-        self._index = self._index + 1 if seed is None else seed
-        self._game.begin(_ROW, [self.task.begin(self.np_random, self._index, options)])
-        self._running, self._setting = True, None
-        if self.render_mode == "human":
-            self.render()
-        return self._game.observe(_ROW)[0], self._info()
-
-    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Serve the request or query the oracle."""
-        if not self._running:
-            raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        action = self._checked(action)
-        if self._plain:
-            reward, obs = self._step_plainly(action), self.board.observe(0)
-        else:
-            rewards, ended = self._game.advance(np.array([action]))
-            reward, obs, self._running = rewards.item(), self._game.observe(_ROW)[0], not ended.item()
-        if self.render_mode == "human":
-            self.render()
-        return obs, reward, not self._running, False, self._info()
-
-    def _info(self) -> dict[str, Any]:
-        if self._running and not self.task.informs_always:
-            return {}
-        return {
-            name: values.item() for name, values in self._game.figures(_ROW, ended=not self._running).items()
-        }
-
-    def _step_plainly(self, action: int) -> float:
-        """What `Game.advance` does in the raw view, without the cost of arrays of one row."""
-        board = self.board
-        mask, distances, available = (
-            board.first["action_mask"],
-            board.first["distances"],
-            board.first["available"],
-        )
-        if not mask[action]:
-            if self.task.strict:
-                raise board.masked_error(0, action)
-        elif action == self.n:
-            board.ask(0)  # First, so that nothing has changed if a user's oracle fails.
-        ruling = rule_on(
-            action, self.task.limits, distances, available, mask, board.counters[0], board.choices[0]
-        )
-        if ruling == self.n:
-            paid = self.task.terms.query_cost
-        else:
-            paid = distances.item(ruling)
-            board.costs[0] += paid
-            self._running = not board.move_on(0, ruling)
-        return float(0.0 - paid)
-
-    def _checked(self, action: Any) -> int:
-        try:
-            if 0 <= (index := operator.index(action)) < self._actions:
-                return int(index)
-        except TypeError:
-            pass
-        raise InputError(
-            f"action {action!r} is outside the action space; give a whole number from 0 to {self._actions - 1}"
-        )
-
-    def render(self) -> Any:
-        """The episode so far: a 640 × 640 image for "rgb_array", text for "ansi", a window for "human"."""
-        return self._viewer.render(self.render_mode, self.metadata["render_fps"])[0]
-
-    def close(self) -> None:
-        """Close the window, if there is one, and free the figure."""
-        self._viewer.close()
-
-    def action_masks(self) -> Bools:
-        """Which actions are legal now: in the nearest view, all."""
-        return np.array(self.board.masks[0], bool) if self.task.view is None else np.ones(self._actions, bool)
+        return 1.0 if self._aids is None else self._aids.unit
 
     def played(self) -> Instance:
         """The episode that has just ended, with its optimum, rule and predictions, for a replay."""
-        if self._running:
+        if not self.state.ended:
             raise InputError("the episode is still running; play it to its end first")
         optimum = self.episode.optimum()
-        return optimum.instance.recorded(optimum.matching, self.episode.answers, self.task.terms.rule)
+        return optimum.instance.recorded(optimum.matching, self.episode.answers, self.config.terms.rule)
+
+    def render(self) -> Any:
+        """The episode so far: a 640 × 640 image for "rgb_array", text for "ansi", a window for "human"."""
+        moment = None if self._state is None else (self.episode, self._state)
+        return self._renderer.render(self.render_mode, self.metadata["render_fps"], [moment])[0]
+
+    def close(self) -> None:
+        """Close the window, if there is one, and free the figure."""
+        self._renderer.close()

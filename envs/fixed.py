@@ -8,41 +8,20 @@ from typing import Any
 import numpy as np
 
 from matchgym._runtime.errors import InputError
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.evaluation_mode import evaluation_mode
 from matchgym._runtime.user_code import with_seeded_globals
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS, Geometry, distance_row
 from matchgym.core.optimum import Optimum
-from matchgym.core.oracles import Requests, lasting_forecast, perturb
+from matchgym.core.oracles import Oracle, Requests, lasting_forecast, perturb
 from matchgym.core.policy import globals_seed, is_ours
-from matchgym.core.sets import set_distance
 from matchgym.core.streams import draw_key, open_stream
-from matchgym.core.validation import as_points, as_server_set
-from matchgym.envs.source import Episode, Source, Terms
+from matchgym.core.validation import as_server_set
+from matchgym.envs.source import Episode, Source, Terms, as_history
 
-_ORDER = 1
-
-
-@kernel
-def _perturb_all(
-    rows: Ints,
-    between: Floats,
-    round_used: Ints,
-    radius: float,
-    key: int,
-    draw: int,
-    predictions: Mask,
-    errors: Floats,
-) -> None:
-    truth = np.empty(len(between), np.int8)
-    for i in rows:
-        for server in range(len(truth)):
-            truth[server] = round_used[server] <= i + 1
-        answer = perturb(between, truth, radius, open_stream(key, draw, i + 1))
-        errors[i] = set_distance(between, answer, truth)
-        for server in range(len(truth)):
-            predictions[i, server] = answer[server]
+# The stream that shuffles the requests. It is one of its own, so that later episodes stay as they are.
+_ORDER_STREAM = 1
 
 
 class FixedEpisode(Episode):
@@ -61,7 +40,7 @@ class FixedEpisode(Episode):
         self.instance = instance
         self.solved = Optimum(instance, terms.optimum)
         #: What its oracle's randomness depends on, besides the round.
-        self.noise_key = self._key, self._draw = key, draw
+        self.noise_key = (key, draw)
         self._provenance = provenance
 
     @property
@@ -90,109 +69,120 @@ class FixedEpisode(Episode):
         return self.instance.requests[round_ - 1] if self.instance.matrix is None else None
 
     def predict(self, round_: int) -> Mask:
-        if (oracle := self.terms.oracle) is not None:
-
-            def consult() -> Any:
-                seen = Requests(
-                    self.solved.distances[:round_].copy(),
-                    self.instance.requests[:round_].copy() if self.instance.matrix is None else None,
-                    np.random.default_rng(open_stream(self._key, self._draw, round_)),
-                )
-                return oracle(self.setting(), seen)
-
-            seed = globals_seed(self._key + round_, self._draw)
-            answer = consult() if is_ours(oracle) else with_seeded_globals(seed, consult)
-            return as_server_set(f"the oracle's answer in round {round_}", answer, round_, self.instance.n)
-        if self.terms.forecast_noise:
+        terms = self.terms
+        if terms.oracle is not None:
+            return self._consult(terms.oracle, round_)
+        if round_ in self.instance.predictions and not (terms.noise or terms.forecast_noise):
+            return np.asarray(self.instance.predictions[round_])
+        if terms.forecast_noise:
             answer = np.zeros(self.instance.n, np.int8)
             answer[self._forecast[:round_]] = 1
-        elif self.terms.noise or (answer := self.instance.predictions.get(round_)) is None:
+        else:
             answer = self.solved.used_by(round_)
-        if self.terms.noise:
-            stream = open_stream(self._key, self._draw, round_)
-            return perturb(self.solved.geometry.distances, answer, self.terms.noise, stream)
-        return np.asarray(answer)
+        if terms.noise:
+            stream = open_stream(*self.noise_key, round_)
+            answer = perturb(self.solved.geometry.distances, answer, terms.noise, stream)
+        return answer
 
-    def predict_all(self, rows: Ints, predictions: Mask, errors: Floats) -> None:
-        """Write the predictions and their errors in these rows, of which row i is round i + 1."""
-        if self.terms.noise and type(self) is FixedEpisode and not self.terms.forecast_noise:
-            given = (
-                self.solved.geometry.distances,
-                self.solved.round_used,
-                self.terms.noise,
-                self._key,
-                self._draw,
+    def _consult(self, oracle: Oracle, round_: int) -> Mask:
+        """The answer of an oracle that sees only the requests so far."""
+        instance = self.instance
+        key, draw = self.noise_key
+
+        def ask() -> Any:
+            requests = Requests(
+                distances=self.solved.distances[:round_].copy(),
+                points=instance.requests[:round_].copy() if instance.matrix is None else None,
+                rng=np.random.default_rng(open_stream(key, draw, round_)),
             )
-            _perturb_all(rows, *given, predictions, errors)
-            return
-        for i in rows.tolist():
-            predictions[i] = self.predict(i + 1)
-            errors[i] = self.solved.error(i + 1, predictions[i])
+            with evaluation_mode(oracle):
+                return oracle(self.setting(), requests)
+
+        answer = ask() if is_ours(oracle) else with_seeded_globals(globals_seed(key + round_, draw), ask)
+        return as_server_set(f"the oracle's answer in round {round_}", answer, round_, instance.n)
 
     @cached_property
     def _forecast(self) -> Ints:
-        instance, geometry = self.instance, self.solved.geometry
+        """Each request's server in the optimum of the requests as `forecast_noise` misplaces them."""
+        instance = self.instance
+        geometry = self.solved.geometry
         if instance.matrix is None:
             places = METRICS.index(instance.metric), instance.requests, geometry.axes
         else:
             places = -1, self.solved.distances, geometry.distances
-        return lasting_forecast(*places, self.terms.forecast_noise, open_stream(self._key, self._draw, 0))
+        return lasting_forecast(*places, self.terms.forecast_noise, open_stream(*self.noise_key, 0))
 
     def optimum(self) -> Optimum:
         return self.solved
 
 
 class FixedSource(Source):
-    """A source that draws a whole instance at each reset."""
+    """A workload: a source that draws a whole instance at each reset.
+
+    Set `n` and `extent` in the constructor, and write `draw`. Every oracle, view and reward then works.
+
+    Example:
+        >>> import matchgym
+        >>> class Drift(FixedSource):
+        ...     def __init__(self, n=100):
+        ...         self.n = n
+        ...         self.extent = matchgym.envs.Extent(diameter=1.0, low=np.zeros(1), high=np.ones(1))
+        ...
+        ...     def draw(self, rng, index):
+        ...         return Instance.from_points(rng.random(self.n), np.sort(rng.random(self.n)))
+        >>> matchgym.envs.register("mine/Drift-v0", Drift)
+        >>> matchgym.evaluate("mine/Drift-v0", ["ftp"], 1, n=5, separation=1).ratio.round(9).tolist()
+        [1.0]
+    """
 
     #: Past requests, as coordinates, for the forecast oracle and the planner.
     history: Floats | None = None
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
-        """The next instance."""
+        """The next instance, from `rng`. `index` is the seed plus the number of resets since it was given."""
 
     def history_for(self, instance: Instance) -> Floats | None:
         """The past requests that are comparable with those of `instance`. It must not read its requests."""
         return self.history
 
     def provenance(self, instance: Instance) -> dict[str, int]:
-        """What tells repeats of this instance from other draws (`benchmark/intervals.py`): its content."""
+        """What tells repeats of this instance from other draws when intervals are worked out: its content."""
         return {"origin": int(instance.fingerprint[:12], 16)}
 
     def keep_history(self, history: Any, metric: str = "euclidean") -> None:
-        """Check and keep a `history` argument: an array of points, or a list of instances."""
-        if history is None:
-            return
-        if self.extent.low is None:
-            raise InputError("history needs coordinates, which these instances lack; leave it out")
-        if (
-            isinstance(history, list | tuple)
-            and history
-            and all(isinstance(h, Instance | dict) for h in history)
-        ):
-            history = [
-                point for h in history for point in (h["requests"] if isinstance(h, dict) else h.requests)
-            ]
-        points = as_points("history", history, metric)
-        if len(points) == 0 or points.shape[1] != len(self.extent.low):
-            raise InputError(
-                f"history has shape {points.shape}; give past requests with {len(self.extent.low)} coordinates each"
-            )
-        self.history = points
+        """Check and keep a `history` argument: an array of points, a list of instances, or a file of them."""
+        if history is not None:
+            self.history = as_history(history, self.extent, metric)
 
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> FixedEpisode:
         key = draw_key(rng)
-        instance = drawn = self.draw(rng, index)
         rounds = terms.rounds or self.n
-        if drawn.rounds < rounds:
-            raise InputError(
-                f"{type(self).__name__} drew {drawn.rounds} requests, not {rounds}; set its `rounds`"
-            )
-        if terms.order == "random":  # From a stream of its own, so that later episodes stay as they are.
-            instance = drawn.with_requests(np.random.default_rng([key, _ORDER]).permutation(rounds))
+        if is_ours(self.draw):
+            drawn = self.draw(rng, index)
+        else:  # Comparisons stay paired even if it draws from a global generator.
+            drawn = with_seeded_globals(globals_seed(key), partial(self.draw, rng, index))
+            self._check(drawn, rounds)
+        instance = drawn
+        if terms.order == "random":
+            instance = drawn.with_requests(np.random.default_rng([key, _ORDER_STREAM]).permutation(rounds))
         elif rounds < drawn.rounds:
             instance = drawn.with_requests(np.arange(rounds))
-        return FixedEpisode(
-            instance, terms, key, draw, self.history_for(drawn), partial(self.provenance, drawn)
-        )
+        provenance = partial(self.provenance, drawn)
+        return FixedEpisode(instance, terms, key, draw, self.history_for(drawn), provenance)
+
+    def _check(self, drawn: object, rounds: int) -> None:
+        """Refuse an instance that is not what the source has promised."""
+        name = type(self).__name__
+        if not isinstance(drawn, Instance):
+            raise InputError(f"{name} drew a {type(drawn).__name__}; return Instance.from_points(...)")
+        if drawn.n != self.n:
+            raise InputError(f"{name} drew {drawn.n} servers, not {self.n}; draw `self.n` of them")
+        if drawn.rounds < rounds:
+            raise InputError(f"{name} drew {drawn.rounds} requests, not {rounds}; set its `rounds`")
+        dimensions = drawn.servers.shape[1] if drawn.matrix is None else 0
+        if self.extent.dimensions not in (0, dimensions):
+            raise InputError(
+                f"{name} drew places with {dimensions} coordinates, but its extent has {self.extent.dimensions}; "
+                "give `low` and `high` an entry for each coordinate"
+            )

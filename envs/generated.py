@@ -60,7 +60,8 @@ class Uniform(Plane):
         return Instance("euclidean", *rng.random((2, self.n, self.dimensions)))
 
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> FixedEpisode:
-        episode, sample = super().begin(terms, rng, index, draw), rng.random((HISTORY, self.dimensions))
+        episode = super().begin(terms, rng, index, draw)
+        sample = rng.random((HISTORY, self.dimensions))
         episode.history = sample if self.history is None else self.history
         return episode
 

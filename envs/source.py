@@ -1,38 +1,56 @@
 """What the environment asks of a request source, be it a fixed instance or an adversary."""
 
+import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from matchgym._runtime.errors import InputError
 from matchgym.core.arrays import Floats, Mask
+from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
 from matchgym.core.optimum import Optimum
 from matchgym.core.oracles import Oracle
+from matchgym.core.policy import is_ours
 from matchgym.core.rules import QueryRule
 from matchgym.core.setting import Setting
+from matchgym.core.validation import as_points, as_server_set
 
 
 @dataclass(frozen=True, eq=False)
 class Extent:
-    """Bounds for the observation space: the largest distance and, if there are any, the coordinates."""
+    """Bounds for the observation space of a source.
+
+    Attributes:
+        diameter: the largest distance from a request to a server.
+        low: the least value of each coordinate. Leave it out where there are only distances.
+        high: the greatest value of each coordinate.
+    """
 
     diameter: float
     low: Floats | None = None
     high: Floats | None = None
 
+    @property
+    def dimensions(self) -> int:
+        """How many coordinates a place has; 0 where there are only distances."""
+        return 0 if self.low is None else len(self.low)
+
 
 @dataclass(frozen=True)
 class Terms:
-    """The checked arguments of the environment that an episode needs."""
+    """The arguments of the environment that an episode needs, checked. `MatchingEnv` describes each.
+
+    `rule` holds the query rules, and `rounds` is None unless there are fewer requests than servers.
+    """
 
     rule: QueryRule
     query_cost: float = 0.0
     noise: float = 0.0
     oracle: Oracle | None = None
     optimum: str = "canonical"
-    #: The number of requests, if it is below n.
     rounds: int | None = None
     order: str = "given"
     forecast_noise: float = 0.0
@@ -41,7 +59,12 @@ class Terms:
 class Episode(ABC):
     """The hidden side of one episode: its requests, its oracle and its optimum. Rounds count from 1.
 
-    In each round the environment calls `row`, then `predict` if the policy queries, then `served`.
+    In each round the environment calls `row`, then `predict` if the policy queries, then `served`. Few
+    sources need an episode class of their own: `FixedSource` and `AdaptiveSource` bring one.
+
+    Args:
+        terms: the environment's arguments.
+        history: the places of comparable past requests, which policies may know.
     """
 
     def __init__(self, terms: Terms, history: Floats | None = None) -> None:
@@ -64,7 +87,7 @@ class Episode(ABC):
 
     @abstractmethod
     def predict(self, round_: int) -> Mask:
-        """The oracle's answer in this round."""
+        """The oracle's answer in this round: a mask of as many servers as there have been requests."""
 
     def served(self, round_: int, server: int) -> None:  # noqa: B027
         """Hear the policy's choice. Only an adversary listens."""
@@ -79,15 +102,22 @@ class Episode(ABC):
 
     def setting(self) -> Setting:
         """What a policy may know."""
-        history = None if self.history is None else self.history.copy()
         return Setting(
-            self.geometry(), self.terms.rule, self.terms.query_cost, history, self.terms.rounds or 0
+            geometry=self.geometry(),
+            rule=self.terms.rule,
+            query_cost=self.terms.query_cost,
+            history=None if self.history is None else self.history.copy(),
+            rounds=self.terms.rounds or 0,
         )
 
     def ask(self, round_: int) -> Mask:
         """Query the oracle, and keep its answer for the prediction error."""
-        self.answers[round_] = self.predict(round_)
-        return self.answers[round_]
+        answer = self.predict(round_)
+        if not is_ours(self.predict):
+            name = f"{type(self).__name__}'s answer in round {round_}"
+            answer = as_server_set(name, answer, round_, len(self.row(round_)))
+        self.answers[round_] = answer
+        return answer
 
     def prediction_error(self) -> float:
         """η: the sum of the errors of the answers given."""
@@ -98,14 +128,21 @@ class Episode(ABC):
 class Source(ABC):
     """Makes episodes. Its constructor takes the environment's arguments that are its own, such as `n`.
 
+    Subclass `FixedSource` for requests that are drawn beforehand, and `AdaptiveSource` for an adversary that
+    reacts. Subclass this, with an `Episode`, only for an adversary that is also its own oracle.
+
     A source must not change after it is built: many environments may share one.
+
+    Attributes:
+        n: the number of servers.
+        extent: bounds for the observation space.
     """
 
     n: int
     extent: Extent
     #: The most requests that an episode has, if that is below n.
     rounds: int | None = None
-    #: A compiled subclass of `Rows` for a batch of its episodes, if it has one.
+    #: A compiled subclass of `EpisodeBatch` for a batch of its episodes, if it has one.
     rows: Any = None
     #: If the source goes round a list of instances by the index, the length of that list.
     cycle = 0
@@ -125,3 +162,24 @@ class Source(ABC):
             index: the seed, plus the episodes that the environment or its batch has begun since.
             draw: which of the oracle's independent noise streams to use.
         """
+
+
+def as_history(given: Any, extent: Extent, metric: str = "euclidean") -> Floats | None:
+    """The past requests in a `history` argument: an array of points, a list of instances, or a file of them."""
+    if given is None:
+        return None
+    if not extent.dimensions:
+        raise InputError("history needs coordinates, which these instances lack; leave it out")
+    if isinstance(given, str | os.PathLike):
+        from matchgym.workloads.instances.loading import load_instances
+
+        given = load_instances(given)
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Instance | dict):
+        requests = [past["requests"] if isinstance(past, dict) else past.requests for past in given]
+        given = [point for points in requests for point in points]
+    points = as_points("history", given, metric)
+    if len(points) == 0 or points.shape[1] != extent.dimensions:
+        raise InputError(
+            f"history has shape {points.shape}; give past requests with {extent.dimensions} coordinates each"
+        )
+    return points

@@ -28,7 +28,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     if callable(value):
-        if "<" in (name := getattr(value, "__qualname__", "<")):
+        name = getattr(value, "__qualname__", "<unnamed>")
+        if "<" in name:
             raise InputError(f"{value!r} has no name to be stored under; define it at the top of a module")
         return f"{value.__module__}:{name}"
     return value
@@ -53,8 +54,7 @@ class KeepsSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = (
-            None
-            if spec is None
-            else StorableSpec(**{f.name: getattr(spec, f.name) for f in fields(spec) if f.init})
-        )
+        self._spec = None
+        if spec is not None:
+            values = {field.name: getattr(spec, field.name) for field in fields(spec) if field.init}
+            self._spec = StorableSpec(**values)

@@ -52,7 +52,9 @@ class Taxi(FixedSource):
 
     def __init__(self, n: int = 100, trips: Any = None, history: Any = None) -> None:
         self.n = whole_number("n", n, 1, MAX_N)
-        if trips is None and (trips := find_paper_day()) is None:
+        if trips is None:
+            trips = find_paper_day()
+        if trips is None:
             raise InputError(
                 "Taxi needs a file of trips; pass one (--trips FILE, or trips= in Python), "
                 "or fetch the paper's day with `matchgym data download`"
@@ -60,27 +62,25 @@ class Taxi(FixedSource):
         self.trips = as_trips(trips)
         self._sampler = TaxiSampler(self.trips, self.n)
         self.extent = extent_of(np.concatenate([self.trips.pickup, self.trips.dropoff]), "manhattan")
+        #: The middle of the drop-offs and of the pick-ups, if some trips are far from those.
+        self._medians: list[Floats] = []
         far = int(far_trips(np.hstack([self.trips.pickup, self.trips.dropoff])).sum())
-        self._medians = [
-            np.median(places, axis=0) for places in (self.trips.dropoff, self.trips.pickup) if far
-        ]
         if far:
+            self._medians = [np.median(self.trips.dropoff, axis=0), np.median(self.trips.pickup, axis=0)]
             warnings.warn(far_note(far), FarPlaces, stacklevel=2)
-        self._history = None
-        if history is not None:
-            past = as_trips(history)
-            if np.isin(_identities(past), _identities(self.trips)).any():
-                raise InputError(
-                    "the history shares trips with the data, so it shows the future; use another day"
-                )
-            if len(past) and far_from(
-                np.median(past.pickup, axis=0)[None], np.median(self.trips.pickup, axis=0)
-            ):
-                warnings.warn(
-                    "the history's trips are far from the data's, so they tell nothing of demand",
-                    stacklevel=2,
-                )
-            self._history = TripHistory(past, self.n)
+        self._history = None if history is None else self._checked_history(as_trips(history))
+
+    def _checked_history(self, past: Trips) -> TripHistory:
+        if np.isin(_identities(past), _identities(self.trips)).any():
+            raise InputError(
+                "the history shares trips with the data, so it shows the future; use another day"
+            )
+        middle = np.median(self.trips.pickup, axis=0)
+        if len(past) and far_from(np.median(past.pickup, axis=0)[None], middle):
+            warnings.warn(
+                "the history's trips are far from the data's, so they tell nothing of demand", stacklevel=3
+            )
+        return TripHistory(past, self.n)
 
     def draw(self, rng: np.random.Generator, index: int) -> Instance:
         return self._sampler.draw(rng)
@@ -118,7 +118,7 @@ def as_instances(given: Any) -> list[Instance]:
 
 def _shape(instance: Instance) -> str:
     axes = "none" if instance.matrix is not None else instance.servers.shape[1]
-    requests = f", {instance.rounds} requests" * (instance.rounds < instance.n)
+    requests = f", {instance.rounds} requests" if instance.rounds < instance.n else ""
     return f"n = {instance.n}{requests}, dimension {axes} and metric {instance.metric}"
 
 
@@ -136,24 +136,25 @@ class Custom(FixedSource):
                 )
         if n not in (None, first.n):
             raise InputError(f"n is {n!r} but the instances have {first.n} servers; leave n out")
-        self.n, self.rounds, self.cycle = first.n, first.rounds, len(self.instances)
+        self.n = first.n
+        self.rounds = first.rounds
+        self.cycle = len(self.instances)
         if first.matrix is None:
             places = [part for each in self.instances for part in (each.servers, each.requests)]
             self.extent = extent_of(np.concatenate(places), first.metric)
         else:
-            self.extent = Extent(
-                max(float(e.matrix.max()) for e in self.instances if e.matrix is not None) or 1.0
-            )
+            diameters = [float(each.matrix.max()) for each in self.instances if each.matrix is not None]
+            self.extent = Extent(max(diameters) or 1.0)
         if isinstance(history, str | os.PathLike):
             history = load_instances(history)
-        for past in history if isinstance(history, list | tuple) else ():
-            if isinstance(past, Instance) and any(
-                np.array_equal(past.requests, e.requests) for e in self.instances
-            ):
-                raise InputError(
-                    "the history holds one of the instances, so it shows the future; give others"
-                )
+        if isinstance(history, list | tuple) and any(map(self._holds, history)):
+            raise InputError("the history holds one of the instances, so it shows the future; give others")
         self.keep_history(history, first.metric)
+
+    def _holds(self, past: object) -> bool:
+        if not isinstance(past, Instance):
+            return False
+        return any(np.array_equal(past.requests, each.requests) for each in self.instances)
 
     def accept(self, terms: Terms) -> Terms:
         """Point out terms under which recorded instances do not play as they were recorded."""
@@ -164,10 +165,9 @@ class Custom(FixedSource):
                 "pass that rule to repeat their figures, or budget=0",
                 stacklevel=2,
             )
-        altered = terms.order == "random" or 0 < (terms.rounds or 0) < self.instances[0].rounds
-        if any(each.predictions for each in self.instances) and (
-            altered or terms.noise or terms.forecast_noise or terms.oracle
-        ):
+        other_requests = terms.order == "random" or 0 < (terms.rounds or 0) < self.instances[0].rounds
+        other_oracle = terms.noise or terms.forecast_noise or terms.oracle
+        if (other_requests or other_oracle) and any(each.predictions for each in self.instances):
             warnings.warn(
                 "the instances' recorded predictions are not used with another order, other rounds or another oracle",
                 stacklevel=2,

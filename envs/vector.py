@@ -14,23 +14,36 @@ from matchgym._runtime.threads import Threads
 from matchgym.core.arrays import Bools, Floats, Ints
 from matchgym.core.policy import as_actions
 from matchgym.core.setting import Setting
-from matchgym.envs.capacity import check_batch
+from matchgym.envs._batch.capacity import check_capacity
+from matchgym.envs._batch.dynamics import BatchDynamics
+from matchgym.envs._config import Config, SourceLike, as_config
+from matchgym.envs._dynamics import State
 from matchgym.envs.env import MatchingEnv
-from matchgym.envs.game import Game
-from matchgym.envs.render.viewer import Viewer
+from matchgym.envs.render.viewer import Renderer
 from matchgym.envs.spec import KeepsSpec
-from matchgym.envs.task import SourceLike, Task
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
 
 
 class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
-    """`num_envs` copies of `MatchingEnv`, which agree with it step for step under the same seeds.
+    """`num_envs` copies of `MatchingEnv` in one object, which agree with it step for step under the same seeds.
 
-    The exception is a list of more instances than rows, which the rows share out and do not each walk.
+    Make one with `gym.make_vec`. With `Custom` and more instances than environments, the batch deals the
+    instances out: of 8 environments the first plays instances 0, 8, 16, where a single one would play 0, 1, 2.
 
-    It takes the same arguments, `autoreset_mode`, and `threads` to share the compiled work among. A user's own
-    oracle or adversary costs a Python call for each episode concerned.
+    Args:
+        num_envs: how many episodes are played side by side.
+        source: where the requests come from. Each id supplies its own.
+        autoreset_mode: when an ended episode starts again: "NextStep", "SameStep" or "Disabled".
+        threads: how many threads share the compiled work.
+        **arguments: as for `MatchingEnv`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("matchgym:matchgym/Plane-v0", num_envs=4, n=10)
+        >>> obs, info = envs.reset(seed=0)
+        >>> obs["distances"].shape
+        (4, 10)
     """
 
     metadata = MatchingEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -38,7 +51,7 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
     def __init__(
         self,
         num_envs: int,
-        source: SourceLike | Task,
+        source: SourceLike | Config,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
         **arguments: Any,
@@ -48,20 +61,20 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
             autoreset_mode = _MODES[one_of("autoreset_mode", autoreset_mode, _MODES)]
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
-        self.task = source if isinstance(source, Task) and not arguments else Task(source, **arguments)  # type: ignore[arg-type]
-        check_batch(self.task, size)
-        self.n = self.task.n
-        self.render_mode = self.task.render_mode
-        self.single_action_space = self.task.action_space()
-        self.single_observation_space = self.task.observation_space()
+        self.config = config = as_config(source, arguments)
+        check_capacity(config, size)
+        self.n = config.n
+        self.render_mode = config.render_mode
+        self.single_action_space = config.action_space()
+        self.single_observation_space = config.observation_space()
         self.action_space = batch_space(self.single_action_space, size)
         self.observation_space = batch_space(self.single_observation_space, size)
-        self.game = Game(self.task, size, Threads(threads))
-        self.board = self.game.board
-        self._viewer = Viewer(self.board)
+        self.dynamics = BatchDynamics(config, size, Threads(threads))
+        self._episodes = self.dynamics.state.episodes
+        self._renderer = Renderer()
         self._rngs = [seeding.np_random()[0] for _ in range(size)]
-        # The rows share out a source's list of instances, unless they hold all of it at once.
-        self._stride = 1 if 0 < self.task.source.cycle <= size else size
+        # A source's list of instances is dealt out, unless the batch holds all of it at once.
+        self._stride = 1 if 0 < config.source.cycle <= size else size
         self._indices = [i - self._stride for i in range(size)]
         self._ended = np.zeros(size, bool)
 
@@ -80,56 +93,62 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
             raise InputError(
                 f"there are {len(seeds)} seeds; give one, or one for each of {self.num_envs} environments"
             )
-        for i in (rows := np.flatnonzero(chosen)).tolist():
-            if (own := seeds[i]) is not None:
-                self._rngs[i], self._indices[i] = seeding.np_random(int(own))[0], int(own) - self._stride
-        self._begin(rows, options)
-        if self.render_mode == "human" and len(self.board.episodes) == self.num_envs:
+        slots = np.flatnonzero(chosen)
+        for i in slots.tolist():
+            own_seed = seeds[i]
+            if own_seed is not None:
+                self._rngs[i] = seeding.np_random(int(own_seed))[0]
+                self._indices[i] = int(own_seed) - self._stride
+        self._begin(slots, options)
+        if self.render_mode == "human" and len(self._episodes) == self.num_envs:
             self.render()
-        return self.game.observe(), self._running_figures(chosen, {})
+        return self.dynamics.observe(), self._running_results(chosen, {})
 
-    def _begin(self, rows: Ints, options: dict[str, Any] | None = None) -> None:
+    def _begin(self, slots: Ints, options: dict[str, Any] | None = None) -> None:
         episodes = []
-        for i in rows.tolist():
+        for i in slots.tolist():
             self._indices[i] += self._stride
-            episodes.append(self.task.begin(self._rngs[i], self._indices[i], options))
+            episodes.append(self.config.begin(self._rngs[i], self._indices[i], options))
         if episodes:
-            self.game.begin(rows, episodes)
-            self._ended[rows] = False
+            self.dynamics.begin(slots, episodes)
+            self._ended[slots] = False
 
     def step(self, actions: Ints) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         """Take one action in every environment."""
-        if len(self.board.episodes) < self.num_envs:
+        if len(self._episodes) < self.num_envs:
             raise gym.error.ResetNeeded("not every episode has begun; call reset() before step()")
         waiting = self._ended.nonzero()[0]
         if self.autoreset_mode is AutoresetMode.DISABLED and len(waiting):
             raise gym.error.ResetNeeded('an episode has ended; call reset(options={"reset_mask": ...}) first')
-        count = int(self.single_action_space.n)  # type: ignore[attr-defined]
-        rewards, terminated = self.game.advance(as_actions(actions, self.num_envs, count))
+        rewards, terminated = self.dynamics.advance(as_actions(actions, self.num_envs, self.config.actions))
         self._begin(waiting)
         infos = self._finish(terminated) if terminated.any() else {}
         if self.render_mode == "human":
             self.render()
-        infos = self._running_figures(~self._ended, infos)
-        return self.game.observe(), rewards, terminated, np.zeros(self.num_envs, bool), infos
+        infos = self._running_results(~self._ended, infos)
+        return self.dynamics.observe(), rewards, terminated, np.zeros(self.num_envs, bool), infos
 
-    def _add_figures(self, chosen: Bools, infos: dict[str, Any], *, ended: bool) -> dict[str, Any]:
-        for name, values in self.game.figures(chosen.nonzero()[0], ended=ended).items():
-            infos.setdefault(name, np.zeros(self.num_envs, values.dtype))[chosen] = values
+    def _add_results(self, chosen: Bools, infos: dict[str, Any], *, ended: bool) -> dict[str, Any]:
+        """Add the chosen episodes' `info` in Gymnasium's form: an array for each key, and its mask."""
+        for name, values in self.dynamics.results(chosen.nonzero()[0], ended=ended).items():
+            if name not in infos:
+                infos[name] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
+            infos[name][chosen] = values
             infos[f"_{name}"] = chosen | infos.get(f"_{name}", False)
         return infos
 
-    def _running_figures(self, running: Bools, infos: dict[str, Any]) -> dict[str, Any]:
-        return self._add_figures(running, infos, ended=False) if self.task.informs_always else infos
+    def _running_results(self, running: Bools, infos: dict[str, Any]) -> dict[str, Any]:
+        return self._add_results(running, infos, ended=False) if self.config.informs_always else infos
 
     def _finish(self, terminated: Bools) -> dict[str, Any]:
         """The infos of a step that ended episodes, which start again now or later as the mode says."""
-        ended, infos = terminated.nonzero()[0], self._add_figures(terminated, {}, ended=True)
+        ended = terminated.nonzero()[0]
+        infos = self._add_results(terminated, {}, ended=True)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended[ended] = True
             return infos
         last = np.full(self.num_envs, None, object)
-        for i, obs in zip(ended.tolist(), self.game.observe(ended), strict=True):
+        for i, obs in zip(ended.tolist(), self.dynamics.observe(ended), strict=True):
             last[i] = obs
         self._begin(ended)
         return {
@@ -141,37 +160,45 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment. The window of "human" shows the first two."""
-        return self._viewer.render(self.render_mode, self.metadata["render_fps"])
+        moments = [
+            (self._episodes[i], self.state(i)) if i in self._episodes else None for i in range(self.num_envs)
+        ]
+        return self._renderer.render(self.render_mode, self.metadata["render_fps"], moments)
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one, and free the figures."""
-        self._viewer.close()
+        self._renderer.close()
 
     def action_masks(self) -> Bools:
         """Which actions are legal now, a row for each environment."""
-        if self.task.view is not None:
-            return np.ones((self.num_envs, self.task.view.actions), bool)
-        return self.board.masks.astype(bool)
+        if self.config.view is not None:
+            return np.ones((self.num_envs, self.config.actions), bool)
+        return self.dynamics.state.masks.astype(bool)
 
     def setting(self, i: int) -> Setting:
         """What is public in the current episode of environment i."""
-        return self.board.episodes[i].setting()
+        return self._episodes[i].setting()
+
+    def state(self, i: int) -> State:
+        """What has happened so far in the current episode of environment i."""
+        return self.dynamics.state.of_slot(i)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """For each environment, what its attribute of this name is or returns, as in Gymnasium's own vectors."""
-        rows = range(self.num_envs)
+        slots = range(self.num_envs)
         each: dict[str, Callable[[], Iterable[Any]]] = {
             "action_masks": self.action_masks,
             "render": self.render,
-            "setting": lambda: map(self.setting, rows),
-            "unit": self.game.units.tolist,
+            "setting": lambda: map(self.setting, slots),
+            "state": lambda: map(self.state, slots),
+            "unit": self.dynamics.units.tolist,
             "np_random": lambda: self._rngs,
-            "action_space": lambda: [self.single_action_space for _ in rows],
-            "observation_space": lambda: [self.single_observation_space for _ in rows],
+            "action_space": lambda: [self.single_action_space for _ in slots],
+            "observation_space": lambda: [self.single_observation_space for _ in slots],
         }
         if name in each:
             return tuple(each[name](*args, **kwargs))
-        if name not in ("n", "task", "spec", "metadata", "render_mode"):
+        if name not in ("n", "config", "task", "spec", "metadata", "render_mode"):
             raise AttributeError(f'the environments of a batch have no {name}; use vectorization_mode="sync"')
         return (getattr(self, name),) * self.num_envs
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from matchgym.core.arrays import Bools, Floats, Ints
 from matchgym.core.optimum import competitive_ratio
-from matchgym.envs.board import Board
-from matchgym.envs.referee import INVALID, LAST_QUERY, QUERIES, QUERIES_LEFT, ROUND
+from matchgym.envs._dynamics import State
 from matchgym.envs.render.choice import layout_of
 from matchgym.envs.render.layout import Layout, Spot
+from matchgym.envs.source import Episode
 
 
 def amount(value: float) -> str:
@@ -28,6 +28,8 @@ class Scene:
         remarks: the state of the queries, in words.
         optimal_cost: what the optimum pays for the served requests, where that may be shown.
         rounds: the number of requests in all, if it is not n.
+        query_rounds: the rounds in which the oracle has been asked.
+        costs: the cost so far after each round that has been served.
     """
 
     layout: Layout
@@ -38,6 +40,8 @@ class Scene:
     remarks: str
     optimal_cost: float | None = None
     rounds: int = 0
+    query_rounds: tuple[int, ...] = ()
+    costs: tuple[float, ...] = ()
 
     @property
     def n(self) -> int:
@@ -72,43 +76,45 @@ class Scene:
         words = f"cost {amount(self.cost)}"
         if self.optimal_cost is not None:
             words += f", ratio {amount(competitive_ratio(self.cost, self.optimal_cost))}"
-        return words + (" so far" if len(self.waiting) else "")
+        return f"{words} so far" if len(self.waiting) else words
 
 
-def _remarks(counters: list[int]) -> str:
-    made, left, invalid = counters[QUERIES], counters[QUERIES_LEFT], counters[INVALID]
-    parts = [f"queries: {made:,} made, {left:,} left"]
-    if made:
-        parts.append(f"the latest in round {counters[LAST_QUERY]:,}")
-    if invalid:
-        parts.append(f"invalid actions: {invalid:,}")
+def _remarks(state: State) -> str:
+    parts = [f"queries: {len(state.query_rounds):,} made, {state.queries_left:,} left"]
+    if state.query_rounds:
+        parts.append(f"the latest in round {state.last_query:,}")
+    if state.invalid_actions:
+        parts.append(f"invalid actions: {state.invalid_actions:,}")
     return "; ".join(parts)
 
 
-class Camera:
-    """Takes scenes of the episode that is now in one row of a board."""
+class SceneBuilder:
+    """Makes the scenes of one episode as it goes on, and places each request only once."""
 
-    def __init__(self, board: Board, row: int) -> None:
-        self._board, self._row = board, row
-        self.episode = board.episodes[row]
-        self._layout = layout_of(self.episode)
+    def __init__(self, episode: Episode) -> None:
+        self.episode = episode
+        self._layout = layout_of(episode)
         self._spots: list[Spot] = []
+        self._costs = [0.0]
 
-    def scene(self) -> Scene:
-        """The episode as it stands."""
-        board, row, episode = self._board, self._row, self.episode
-        counters = board.counters[row].tolist()
-        now, n = counters[ROUND], board.task.rounds
-        for round_ in range(len(self._spots) + 1, min(now, n) + 1):
+    def scene(self, state: State) -> Scene:
+        """The episode as it stands in this state."""
+        episode = self.episode
+        rounds = episode.terms.rounds or len(state.available)
+        for round_ in range(len(self._spots) + 1, min(state.round, rounds) + 1):
             point = episode.point(round_)
             self._spots.append(self._layout.locate(round_, episode.row(round_) if point is None else point))
+        for round_ in range(len(self._costs), state.round):
+            self._costs.append(self._costs[-1] + float(episode.row(round_)[state.choices[round_ - 1]]))
         return Scene(
-            self._layout,
-            np.array(self._spots),
-            board.choices[row, : now - 1].copy(),
-            board.predictions[row].astype(bool),
-            board.costs.item(row),
-            _remarks(counters),
-            episode.optimum().cost if now > n else None,
-            n,
+            layout=self._layout,
+            requests=np.array(self._spots),
+            choices=np.array(state.choices, np.int64),
+            predicted=state.prediction.astype(bool),
+            cost=state.cost,
+            remarks=_remarks(state),
+            optimal_cost=episode.optimum().cost if state.ended else None,
+            rounds=rounds,
+            query_rounds=tuple(state.query_rounds),
+            costs=tuple(self._costs[1:]),
         )

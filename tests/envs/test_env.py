@@ -116,7 +116,7 @@ def test_invalid_actions_can_raise_instead():
     assert env.step(0)[0]["round"] == 3
 
 
-@pytest.mark.parametrize("action", [-1, 4, 1.0, "1", None, np.array([1, 2])])
+@pytest.mark.parametrize("action", [-1, 4, 1.0, "1", None, np.array([1, 2]), True, np.True_])
 def test_an_action_outside_the_space_raises(action):
     env = make_env("Line", n=3)
     env.reset(seed=0)
@@ -359,3 +359,22 @@ def test_lasting_errors_match_an_independent_predictor():
         ours.append(env.episode.optimum().error(4, env.episode.predict(4)))
         theirs.append(env.episode.optimum().error(4, reference))
     assert np.mean(ours) == pytest.approx(np.mean(theirs), rel=0.15)
+
+
+def test_a_seed_means_one_episode_whoever_calls():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.callbacks import BaseCallback
+
+    def servers():
+        return make_env("Line", n=3).reset(seed=0)[0]["servers"].tolist()
+
+    class Early(BaseCallback):
+        def _init_callback(self):
+            self.seen = servers()
+
+        def _on_step(self):
+            return False
+
+    callback = Early()
+    PPO("MlpPolicy", "CartPole-v1").learn(1, callback=callback)
+    assert callback.seen == servers()

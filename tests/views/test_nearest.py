@@ -53,7 +53,7 @@ def test_every_id_passes_both_checkers_in_silence(name, ask, tmp_path):
 
 def test_an_id_has_separation_10_unless_a_rule_is_given():
     rules = [
-        str(gym.make("matchgym/LineNearest-v0", **rule).unwrapped.task.terms.rule)
+        str(gym.make("matchgym/LineNearest-v0", **rule).unwrapped.config.terms.rule)
         for rule in ({}, {"budget": 0})
     ]
     assert rules == ["separation 10", "budget 0"]
@@ -80,7 +80,7 @@ def test_it_shows_the_features_of_the_nearest_free_servers():
             action = rng.integers(5)
             obs = raw.step(raw.n if action == 4 and obs["action_mask"][-1] else shown[action % 4])[0]
             seen, _, ended, _, info = env.step(action)
-        assert (info["invalid_actions"], info["cost"]) == (0, raw.board.costs[0])
+        assert (info["invalid_actions"], info["cost"]) == (0, raw.state.cost)
 
 
 @pytest.mark.parametrize("view", [{}, {"view": "nearest"}, {"view": "nearest", "ask": "policy"}])
@@ -98,7 +98,7 @@ def test_regrets_sum_to_the_optimum_less_the_cost(view):
 def test_each_regret_is_what_solving_again_gives():
     for seed, instance in enumerate(with_and_without_spare_servers(3)):
         env, table = _made(instance, reward="regret"), instance.distances()
-        rewards, chosen = [step[1] for step in _random_episode(env, seed)[1:]], env.board.choices[0]
+        rewards, chosen = [step[1] for step in _random_episode(env, seed)[1:]], env.state.choices
         rest = [cheapest(np.delete(table[t:], chosen[:t], axis=1)) for t in range(instance.rounds + 1)]
         expected = [rest[t] - rest[t + 1] - table[t, chosen[t]] for t in range(instance.rounds)]
         assert rewards == pytest.approx(expected, abs=1e-11 * table.max())
@@ -148,7 +148,7 @@ def test_a_policy_plays_as_it_would_in_the_environment(name, extra, tmp_path):
         while not step[2]:
             step = env.step(by_sum(step[0]))
         expected.append([step[4]["cost"], step[4]["queries"]])
-    view = env.unwrapped.task.view
+    view = env.unwrapped.config.view
     policies = [by_sum, Batched(by_sum), NearestView(by_sum, view.nearest, view.ask)]
     runs = evaluate(name, [*policies, "greedy"], 3, **arguments)
     assert runs[["cost", "queries"]].to_numpy().tolist()[:9] == expected * 3

@@ -1,5 +1,6 @@
 """When the oracle may be asked, and what a masked action does."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -15,12 +16,16 @@ Limits: TypeAlias = tuple[int, int, int]
 
 @dataclass(frozen=True)
 class QueryRule:
-    """The limits on queries. All that are given apply; with none, no query is allowed.
+    """When the oracle may be asked. All the limits that are given apply; with none, no query is allowed.
 
     Attributes:
-        separation: queries only in rounds k, 2k, 3k, ...
-        budget: at most this many queries.
-        cooldown: the first query no earlier than round k, later ones at least k rounds apart.
+        separation: with k, a query is allowed only in rounds k, 2k, 3k and so on.
+        budget: at most this many queries are allowed.
+        cooldown: with k, the first query comes no earlier than round k, and later ones at least k rounds apart.
+
+    Example:
+        >>> QueryRule(separation=10, budget=3).period(100)
+        30
     """
 
     separation: int | None = None
@@ -36,16 +41,18 @@ class QueryRule:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def limits(self, n: int) -> Limits:
-        """The rule for n rounds, as kernels take it."""
-        budget = self.budget
-        if budget is None:
-            budget = n if self.separation or self.cooldown else 0
-        return min(self.separation or 1, n + 1), min(self.cooldown or 1, n + 1), min(budget, n)
+        """The rule for n rounds, as `allowance` takes it. No code outside this file looks inside."""
+        separation = min(self.separation or 1, n + 1)
+        cooldown = min(self.cooldown or 1, n + 1)
+        if not self.given():
+            return separation, cooldown, 0
+        return separation, cooldown, n if self.budget is None else min(self.budget, n)
 
     def period(self, n: int) -> int:
-        """The least k for which queries in all rounds k, 2k, ... before round n are allowed."""
+        """The least k for which queries in all rounds k, 2k, ... before round n are allowed; at most n."""
         separation, cooldown, budget = self.limits(n)
-        return min(n, -(-max(cooldown, -(-n // (budget + 1))) // separation) * separation)
+        gap = max(cooldown, math.ceil(n / (budget + 1)))
+        return min(n, math.ceil(gap / separation) * separation)
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {value}" for name, value in self.given().items()) or "no queries"
@@ -58,11 +65,14 @@ def allowance(limits: Limits, n: int, now: int, last_query: int, queries: int) -
     `last_query` is 0 before the first.
     """
     separation, cooldown, budget = limits
-    earliest = -(-max(now, last_query + cooldown) // separation) * separation
+    # A query may come in the first multiple of the separation at which the cooldown is over.
+    earliest = max(now, last_query + cooldown)
+    earliest += -earliest % separation
     if earliest > n or queries >= budget:
         return False, 0
-    stride = -(-cooldown // separation) * separation
-    return earliest == now, min(budget - queries, (n - earliest) // stride + 1)
+    gap = cooldown + -cooldown % separation
+    rounds_open = (n - earliest) // gap + 1
+    return earliest == now, min(budget - queries, rounds_open)
 
 
 @kernel
@@ -72,7 +82,9 @@ def granted(limits: Limits, wanted: Bools) -> Bools:
     last_query = queries = 0
     for i in range(len(wanted)):
         if wanted[i] and allowance(limits, len(wanted), i + 1, last_query, queries)[0]:
-            asked[i], last_query, queries = True, i + 1, queries + 1
+            asked[i] = True
+            last_query = i + 1
+            queries += 1
     return asked
 
 

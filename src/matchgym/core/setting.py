@@ -17,6 +17,14 @@ class Setting:
         query_cost: what a query takes from the reward.
         history: the coordinates of requests from comparable past episodes, if there are any.
         rounds: the number of requests: n, or fewer if servers are to spare.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("matchgym:matchgym/Plane-v0", n=20, budget=3)
+        >>> obs, info = env.reset(seed=0)
+        >>> setting = env.unwrapped.setting
+        >>> setting.n, setting.budget, setting.servers.shape
+        (20, 3, (20, 2))
     """
 
     geometry: Geometry

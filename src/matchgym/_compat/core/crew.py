@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from matchgym._runtime.threads import Threads
+from matchgym._runtime.threads import ONE_THREAD, Threads
 from matchgym.core.arrays import Ints
 
 
-class Crew(Threads):
-    def share(self, work: Callable[..., object], rows: Ints, *arguments: Any) -> None:
-        self.parallel_for(work, rows, *arguments)
+def _share(self: Threads, work: Callable[..., object], rows: Ints, *arguments: Any) -> None:
+    self.parallel_for(work, rows, *arguments)
 
 
-ALONE = Crew()
+Threads.share = _share  # type: ignore[attr-defined]
+Crew = Threads
+ALONE = ONE_THREAD
