@@ -1,28 +1,69 @@
-"""The one way in which kernels are compiled: cached on disk, and without fast-math."""
+"""How kernels are compiled: by Numba, without fast-math, and cached on disk.
+
+A kernel is a plain Python function over numbers and NumPy arrays. There are four decorators:
+
+- `kernel` compiles at the first call. It is always a safe choice.
+- `lazy_kernel` lets Python run the function until compiling pays, so that a small job needs no compiler.
+- `in_place_kernel` is a lazy kernel that makes no array. It runs and compiles faster for it.
+- `kernel_part` marks a step that only kernels call. It is compiled, or not, with its caller.
+
+A lazy kernel and its parts must mean the same to Python as to Numba. So they do no arithmetic on int8, float32 or
+uint64 values, and divide by nothing that may be zero. `tests/core/test_lazy_kernels.py` compares the two bit for bit.
+"""
 
 import inspect
+import logging
+import os
 import threading
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 
-from matchgym._runtime.kernel_cache import KernelCache
+from matchgym._runtime.kernel_cache import KernelCache, cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+#: Compiling takes about this long for each byte of bytecode, that of the functions called included.
+_SECONDS_A_BYTE = 1e-3
+#: A lazy kernel runs uncompiled for this share of that time. 0 compiles at once.
+_PATIENCE = float(os.environ.get("MATCHGYM_PATIENCE", "0.5"))
+#: A call with a larger array is no small job.
+_LARGEST_SMALL_ARRAY = 100_000
+#: The user is told once compiling has taken this long.
+_LONG_WAIT_SECONDS = 2.0
+
 
 def kernel(function: F) -> F:
-    """Compile `function` on its first call, or load it from the cache."""
-    if function.__code__.co_flags & inspect.CO_VARARGS:
-        raise TypeError("Numba may load a cached kernel with *args anew at every call; pass a tuple")
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    compiled._cache = KernelCache(compiled)
-    return cast(F, compiled)
+    """Compile a function of numbers and NumPy arrays at its first call, or load it from the cache.
+
+    Args:
+        function: a function that Numba can compile in its nopython mode. It may call other kernels.
+    """
+    return _dispatcher(CPUDispatcher, function, allocates=True)
+
+
+def lazy_kernel(function: F) -> F:
+    """A kernel that Python runs until compiling it pays."""
+    return _dispatcher(_LazyDispatcher, function, allocates=True)
+
+
+def in_place_kernel(function: F) -> F:
+    """A lazy kernel that neither makes nor returns an array, and calls no kernel that returns one.
+
+    It is compiled without reference counting, which takes much of the time of a kernel that is given many arrays.
+    """
+    return _dispatcher(_LazyDispatcher, function, allocates=False)
+
+
+def kernel_part(function: F) -> F:
+    """Let kernels call this plain function."""
+    return cast(F, register_jitable(function))
 
 
 #: As in `variable(0)`: a constant that starts a variable. Numba would compile each kernel that the variable is
@@ -30,10 +71,62 @@ def kernel(function: F) -> F:
 variable = cast(Callable[[int], int], np.int64)
 
 
-class _CompileTimer(threading.local, event.Listener):  # type: ignore[misc]
-    """The time that the current thread has spent compiling, or waiting for another one to."""
+def _dispatcher(kind: Any, function: F, *, allocates: bool) -> F:
+    if function.__code__.co_flags & inspect.CO_VARARGS:
+        raise TypeError("Numba may load a cached kernel with *args anew at every call; pass a tuple")
+    options = {
+        "nopython": True,
+        "nogil": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "_nrt": allocates,
+    }
+    dispatcher = kind(function, locals={}, targetoptions=options)
+    dispatcher._cache = KernelCache(dispatcher)
+    return cast(F, dispatcher)
 
-    seconds, depth = 0.0, 0
+
+class _LazyDispatcher(CPUDispatcher):  # type: ignore[misc]
+    """Numba asks `_compile_for_args` what to call when it has no machine code for some arguments."""
+
+    _seconds_left: float | None = None
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        if self._seconds_left is None:
+            is_cached = self._cache.holds(tuple(map(self.typeof_pyval, arguments)))
+            self._seconds_left = 0 if is_cached else _PATIENCE * _SECONDS_A_BYTE * self._cache.code_size()
+        if self._seconds_left > 0 and _is_small(arguments):
+            return self._run_uncompiled
+        return super()._compile_for_args(*arguments)
+
+    def _run_uncompiled(self, *arguments: Any) -> Any:
+        start = clock()
+        with np.errstate(all="ignore"):
+            result = self.py_func(*arguments)
+        own_seconds = clock() - start  # Without the kernels that it called, for which the clock stood still.
+        self._seconds_left -= own_seconds  # type: ignore[operator]
+        _waiting.seconds += own_seconds
+        return _as_numba_returns(result)
+
+
+def _is_small(argument: object) -> bool:
+    if isinstance(argument, tuple):
+        return all(map(_is_small, argument))
+    return getattr(argument, "size", 1) <= _LARGEST_SMALL_ARRAY
+
+
+def _as_numba_returns(result: Any) -> Any:
+    """The result with Python's numbers in place of NumPy's."""
+    if type(result) is tuple:
+        return tuple(map(_as_numba_returns, result))
+    return result.item() if isinstance(result, np.generic) else result
+
+
+class _Waiting(threading.local, event.Listener):  # type: ignore[misc]
+    """The time that the current thread has spent on kernels that were not ready."""
+
+    seconds = 0.0
+    depth = 0
 
     def on_start(self, _: object) -> None:
         if self.depth == 0:
@@ -46,16 +139,58 @@ class _CompileTimer(threading.local, event.Listener):  # type: ignore[misc]
             self.seconds += time.perf_counter()
 
 
-_timer = _CompileTimer()
-event.register("numba:compiler_lock", _timer)
+def clock() -> float:
+    """Seconds on a clock that stands still while kernels are compiled, are loaded, or run uncompiled."""
+    return time.perf_counter() - _waiting.seconds
+
+
+def _is_ours(compiling: Any) -> bool:
+    return isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache)
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once, on standard error unless logging is set up otherwise, why the program is slow to start."""
+
+    def __init__(self) -> None:
+        self._seconds = 0.0
+        self._depth = 0
+        self._last_event = 0.0
+        self._told = False
+
+    def on_start(self, compiling: Any) -> None:
+        self._count_time()
+        if _is_ours(compiling):
+            self._depth += 1
+
+    def on_end(self, compiling: Any) -> None:
+        self._count_time()
+        if _is_ours(compiling):
+            self._depth -= 1
+
+    def _count_time(self) -> None:
+        now = time.perf_counter()
+        if self._depth:
+            self._seconds += now - self._last_event
+        self._last_event = now
+        if self._seconds > _LONG_WAIT_SECONDS and not self._told:
+            self._told = True
+            logging.getLogger("matchgym").warning(
+                "matchgym is compiling its inner loops. Later runs load them from %s", cache_folder()
+            )
+
+
+_waiting = _Waiting()
+event.register("numba:compiler_lock", _waiting)
+event.register("numba:compile", _Notice())
 
 
 class _Counter(event.Listener):  # type: ignore[misc]
     def __init__(self, tell: Callable[[int], object]) -> None:
-        self.tell, self.count = tell, 0
+        self.tell = tell
+        self.count = 0
 
     def on_start(self, compiling: Any) -> None:
-        if isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache):
+        if _is_ours(compiling):
             self.count += 1
             self.tell(self.count)
 
@@ -66,8 +201,3 @@ class _Counter(event.Listener):  # type: ignore[misc]
 def telling_of_compiling(tell: Callable[[int], object]) -> AbstractContextManager[object]:
     """Meanwhile, call `tell` with the count so far whenever a kernel has to be compiled."""
     return cast(AbstractContextManager[object], event.install_listener("numba:compile", _Counter(tell)))
-
-
-def clock() -> float:
-    """Seconds on a clock that stands still while kernels are compiled or loaded."""
-    return time.perf_counter() - _timer.seconds

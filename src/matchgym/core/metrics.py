@@ -6,40 +6,47 @@ from functools import cached_property
 import numpy as np
 
 from matchgym._runtime.errors import InputError
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel, kernel, kernel_part, lazy_kernel
 from matchgym.core.arrays import Floats
 
 #: The metrics on coordinates. Kernels take a metric as its position here.
 METRICS = ("euclidean", "manhattan", "haversine")
+_EUCLIDEAN = METRICS.index("euclidean")
+_HAVERSINE = METRICS.index("haversine")
 EARTH_RADIUS_KM = 6371.0088
 
 
-@kernel
+@kernel_part
+def _haversine_row(point: Floats, axes: Floats, out: Floats) -> None:
+    latitude = math.radians(point[0])
+    for j in range(len(out)):
+        north = math.sin(math.radians(abs(axes[0, j] - point[0])) / 2)
+        east = math.sin(math.radians(abs(axes[1, j] - point[1])) / 2)
+        chord = north * north + math.cos(latitude) * math.cos(math.radians(axes[0, j])) * east * east
+        out[j] = 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(chord, 1.0)))
+
+
+@in_place_kernel
 def distance_row(metric: int, point: Floats, axes: Floats, out: Floats) -> None:
     """Fill `out` with the distances from `point` to the points that are the columns of `axes`."""
-    count = len(out)
-    if metric == 2:
-        latitude = math.radians(point[0])
-        for j in range(count):
-            north = math.sin(math.radians(abs(axes[0, j] - point[0])) / 2)
-            east = math.sin(math.radians(abs(axes[1, j] - point[1])) / 2)
-            chord = north * north + math.cos(latitude) * math.cos(math.radians(axes[0, j])) * east * east
-            out[j] = 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(chord, 1.0)))
+    if metric == _HAVERSINE:
+        _haversine_row(point, axes, out)
         return
-    squared = metric == 0 and len(point) > 1
-    for j in range(count):
+    squared = metric == _EUCLIDEAN and len(point) > 1
+    for j in range(len(out)):
         out[j] = 0.0
     for axis in range(len(point)):
-        here, there = point[axis], axes[axis]
-        for j in range(count):
+        here = point[axis]
+        there = axes[axis]
+        for j in range(len(out)):
             gap = abs(there[j] - here)
             out[j] += gap * gap if squared else gap
     if squared:
-        for j in range(count):
+        for j in range(len(out)):
             out[j] = math.sqrt(out[j])
 
 
-@kernel
+@lazy_kernel
 def distance_table(metric: int, points: Floats, axes: Floats) -> Floats:
     """`distance_row` for each point."""
     table = np.empty((len(points), axes.shape[1]))
@@ -54,16 +61,32 @@ def find_shortcut(distances: Floats, tolerance: float) -> tuple[int, int, int]:
     for a in range(len(distances)):
         direct = distances[a]
         for via in range(len(distances)):
-            onward, broken = distances[via], 0
-            for b in range(a):
-                broken += direct[b] > (direct[via] + onward[b]) * (1 + tolerance)
-            if broken:
-                return a, via, int(np.argmax(direct[:a] - (direct[via] + onward[:a]) * (1 + tolerance)))
+            onward = distances[via]
+            is_broken = False
+            for b in range(a):  # Without an early exit, so that it vectorises.
+                is_broken |= direct[b] > (direct[via] + onward[b]) * (1 + tolerance)
+            if is_broken:
+                excess = direct[:a] - (direct[via] + onward[:a]) * (1 + tolerance)
+                return a, via, int(np.argmax(excess))
     return -1, -1, -1
 
 
 class Geometry:
-    """Where the servers are: `points` under a metric, or for the metric "matrix" their distances alone."""
+    """Where the servers are. A policy finds it as `setting.geometry`.
+
+    Args:
+        metric: "euclidean", "manhattan", "haversine" or "matrix".
+        values: a row of coordinates for each server; or for "matrix", the distances between servers.
+
+    Attributes:
+        n: the number of servers.
+        points: the coordinates, or None for "matrix".
+
+    Example:
+        >>> geometry = Geometry("manhattan", np.array([[0.0, 0.0], [1.0, 2.0]]))
+        >>> geometry.distances_from(np.array([[1.0, 0.0]]))
+        array([[1., 2.]])
+    """
 
     def __init__(self, metric: str, values: Floats) -> None:
         self.metric = metric

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from matchgym._runtime.errors import InputError
+from matchgym.core import oracles
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
-from matchgym.core.sets import set_distance
 
 OPTIMA = ("canonical", "scipy")
 
@@ -80,9 +80,7 @@ class Optimum:
     @cached_property
     def round_used(self) -> Ints:
         """For each server, the round in which the optimum uses it, or n + 1 if it never does."""
-        rounds = np.full(self.instance.n, self.instance.n + 1)
-        rounds[self.matching] = np.arange(1, self.instance.rounds + 1)
-        return rounds
+        return oracles.rounds_used(self.matching, self.instance.n)
 
     def release(self) -> None:
         """Solve now, and free the n × n table."""
@@ -91,11 +89,10 @@ class Optimum:
 
     def used_by(self, round_: int) -> Mask:
         """S*_t: the servers of the first t requests."""
-        return (self.round_used <= round_).view(np.int8)
+        return oracles.used_by(self.round_used, round_)
 
     def error(self, round_: int, prediction: Mask) -> float:
         """dist(P_t, S*_t)."""
-        truth = self.used_by(round_)
-        if truth.tobytes() == prediction.tobytes():
+        if prediction.tobytes() == self.used_by(round_).tobytes():  # No need for the servers' distances.
             return 0.0
-        return set_distance(self.geometry.distances, prediction, truth)
+        return oracles.prediction_error(self.geometry.distances, self.round_used, round_, prediction)

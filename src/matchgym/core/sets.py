@@ -1,54 +1,59 @@
-"""Cheapest matchings between sets of servers. Servers in both sets match themselves."""
+"""Cheapest matchings between sets of servers. Servers in both sets match themselves.
+
+A set is a `Mask`, and `between` is the table of distances between servers.
+"""
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import lazy_kernel
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
 
 
-@kernel
+@lazy_kernel
 def difference(these: Mask, those: Mask) -> Ints:
     """The servers in the first set and not in the second, in index order."""
     found = np.empty(len(these), np.int64)
     count = 0
     for server in range(len(these)):
-        found[count] = server
-        count += these[server] > those[server]
+        found[count] = server  # Written before it is known to belong, so that the loop has no branch.
+        if these[server] > those[server]:
+            count += 1
     return found[:count]
 
 
-@kernel
+@lazy_kernel
 def inside(these: Mask) -> Ints:
     """The servers in the set, in index order."""
     return difference(these, np.zeros(len(these), np.int8))
 
 
-@kernel
+@lazy_kernel
 def outside(these: Mask) -> Ints:
     """The servers that are not in the set, in index order."""
     return difference(np.ones(len(these), np.int8), these)
 
 
-@kernel
+@lazy_kernel
 def gather(table: Floats, rows: Ints, columns: Ints, spare_rows: int) -> Floats:
     """`table[rows][:, columns]`, below `spare_rows` rows that are left for the caller to fill."""
     block = np.empty((spare_rows + len(rows), len(columns)))
     for i in range(len(rows)):
-        source, target = table[rows[i]], block[spare_rows + i]
+        source = table[rows[i]]
+        target = block[spare_rows + i]
         for j in range(len(columns)):
             target[j] = source[columns[j]]
     return block
 
 
-@kernel
+@lazy_kernel
 def set_distance(between: Floats, these: Mask, those: Mask) -> float:
     """The cost of a cheapest matching of `these` into `those`, which has at least as many servers."""
     cost = gather(between, difference(these, those), difference(those, these), 0)
     return total(cost, solve(cost))
 
 
-@kernel
+@lazy_kernel
 def entering(between: Floats, request: Floats, before: Mask, after: Mask) -> int:
     """The request's partner when it and the servers `before` are matched with the servers `after`."""
     joining = difference(after, before)
@@ -60,7 +65,7 @@ def entering(between: Floats, request: Floats, before: Mask, after: Mask) -> int
     return int(joining[solve(cost)[0]])
 
 
-@kernel
+@lazy_kernel
 def stand_in(between: Floats, wanted: int, led: Mask, used: Mask, partners: Ints) -> int:
     """The free server that stands in for `wanted`, the choice of a leader who has used the servers `led`.
 
@@ -71,7 +76,8 @@ def stand_in(between: Floats, wanted: int, led: Mask, used: Mask, partners: Ints
     if not used[wanted]:
         return wanted
     if partners[wanted] < 0:
-        gone, spare = difference(used, led), difference(led, used)
+        gone = difference(used, led)
+        spare = difference(led, used)
         chosen = solve(gather(between, gone, spare, 0))
         for i in range(len(gone)):
             partners[gone[i]] = spare[chosen[i]]

@@ -11,18 +11,29 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._runtime.errors import one_of, whole_number
-from matchgym._runtime.jit import kernel, variable
+from matchgym._runtime.jit import in_place_kernel, lazy_kernel, variable
 from matchgym._runtime.threads import ONE_THREAD, Threads
 from matchgym.core.arrays import Bools, Floats, Ints, Mask, Observation
 from matchgym.core.rules import Limits, allowance
-from matchgym.views import features
-from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, FeatureBank, Memory, Seen, Singles
+from matchgym.core.setting import Setting
+from matchgym.views._describe import IS_PREDICTED, OWN_SURPLUSES, SERVER_FEATURES, Context, Singles, due
+from matchgym.views.features import FeatureBank, as_seen
 
 MOST_NEAREST = 1000
 #: Features are clipped to this size.
 BOUND = 10.0
-_SERVER_BOUNDS = [(0, BOUND)] * 2 + [(0, 1)] + [(0, BOUND)] * 2 + [(-BOUND, BOUND)] * (SERVER_FEATURES - 5)
-_CONTEXT_BOUNDS = [(-1, 1)] + [(0, 1)] * 6 + [(0, 2)] + [(0, BOUND)] * 4 + [(0, 1)] * 2 + [(0, BOUND)]
+# The context's features that do not lie between 0 and 1.
+_CONTEXT_RANGES = {
+    "due": (-1, 1),
+    "dropped": (0, 2),
+    **dict.fromkeys(["drift", "misfit", "nearest", "flatness", "query_cost"], (0, BOUND)),
+}
+
+
+def _server_range(feature: int) -> tuple[float, float]:
+    if feature == IS_PREDICTED:
+        return 0, 1
+    return (0, BOUND) if feature < OWN_SURPLUSES else (-BOUND, BOUND)
 
 
 @dataclass(frozen=True)
@@ -31,8 +42,9 @@ class View:
 
     Attributes:
         nearest: how many servers it shows.
-        ask: "paced" has the queries made at a steady pace. "policy" adds a last action that queries, or takes
-            the nearest server where it may not, and a last entry that is 1 where it may.
+        ask: who decides when to query. With "paced", the queries are made at a steady pace. With "policy", there
+            is one more action, which queries, and one more entry in the observation, which is 1 when a query is
+            allowed. When none is allowed, that action takes the nearest server.
     """
 
     nearest: int = 6
@@ -50,99 +62,104 @@ class View:
     @cached_property
     def bounds(self) -> Singles:
         """A row of lows and one of highs."""
-        pairs = _SERVER_BOUNDS * self.nearest + _CONTEXT_BOUNDS + [(0, 1)] * (not self.paced)
-        return np.array(pairs, np.float32).T.copy()
+        ranges = [_server_range(feature) for feature in range(SERVER_FEATURES)] * self.nearest
+        ranges += [_CONTEXT_RANGES.get(name, (0, 1)) for name in Context._fields]
+        if not self.paced:
+            ranges.append((0, 1))
+        return np.array(ranges, np.float32).T.copy()
 
     def observation_space(self) -> spaces.Box:
         """Each server's features, nearest first, and then the context."""
-        return spaces.Box(self.bounds[0], self.bounds[1], dtype=np.float32)
+        low, high = self.bounds
+        return spaces.Box(low, high, dtype=np.float32)
 
     @property
     def actions(self) -> int:
         """How many actions there are."""
-        return self.nearest + (not self.paced)
+        return self.nearest if self.paced else self.nearest + 1
 
 
-@kernel
+@lazy_kernel
 def steady_pace(limits: Limits, rounds: int) -> Bools:
-    """The rounds in which paced queries are made."""
+    """For each round, whether a paced query is made in it."""
     asked = np.zeros(rounds, np.bool_)
-    last = queries = variable(0)
+    last_query = variable(0)
+    queries = variable(0)
     for now in range(1, rounds + 1):
-        if (
-            allowance(limits, rounds, now, last, queries)[0]
-            and features.due(limits, rounds, now, last, queries) > 0
-        ):
-            asked[now - 1], last, queries = True, now, queries + 1
+        is_allowed, _ = allowance(limits, rounds, now, last_query, queries)
+        if is_allowed and due(limits, rounds, now, last_query, queries) > 0:
+            asked[now - 1] = True
+            last_query = now
+            queries += 1
     return asked
 
 
-@kernel
+@in_place_kernel
 def shortlist(row: Floats, available: Mask, chosen: Ints) -> int:
-    """Fill `chosen` with the nearest free servers in order, lowest index on a tie. Return how many are free of them."""
-    size, reach = 0, np.inf
+    """Fill `chosen` with the nearest free servers in order, lowest index on a tie. Return how many were found.
+
+    If too few are free, the nearest one fills the other places.
+    """
+    found = 0
+    reach = np.inf  # Once the list is full, a server must be nearer than its last.
     for server in range(len(row)):
         if (row[server] < reach) & (available[server] != 0):
-            size = min(size + 1, len(chosen))
-            place = size - 1
-            while place and row[chosen[place - 1]] > row[server]:
+            found = min(found + 1, len(chosen))
+            place = found - 1
+            while place > 0 and row[chosen[place - 1]] > row[server]:
                 chosen[place] = chosen[place - 1]
                 place -= 1
             chosen[place] = server
-            if size == len(chosen):
-                reach = row[chosen[size - 1]]
-    for place in range(size, len(chosen)):
+            if found == len(chosen):
+                reach = row[chosen[-1]]
+    for place in range(found, len(chosen)):
         chosen[place] = chosen[0]
-    return size
+    return found
 
 
-@kernel
-def _observe(
-    rows: Ints, kept: Memory, seen: Seen, masks: Mask, bounds: Singles, chosen: Ints, out: Singles
-) -> None:
-    distances, available, predictions, rounds, predicted_at = seen
-    found, context = np.empty(distances.shape[1], np.int64), chosen.shape[1] * SERVER_FEATURES
-    for i in rows:
-        row, target, least = distances[i], out[i], 0.0
-        features.remember(kept, i, row, available[i], predictions[i], rounds[i, 0], predicted_at[i, 0])
-        if shortlist(row, available[i], chosen[i]):
-            ties, count = features.nearest_free(row, available[i], found)
-            columns, least = (
-                features.describe_servers(kept, i, row, chosen[i], found[:ties], count),
-                row[found[0]],
-            )
-            for j in range(chosen.shape[1]):
-                for feature in range(SERVER_FEATURES):
-                    target[j * SERVER_FEATURES + feature] = columns[feature, j]
-        features.describe_round(kept, i, least, target[context:])
-        if len(target) > context + CONTEXT_FEATURES:
-            target[-1] = masks[i, -1]
-        for j in range(len(target)):
-            target[j] = min(max(target[j], bounds[0, j]), bounds[1, j])
+@in_place_kernel
+def _shortlists(slots: Ints, distances: Floats, available: Mask, chosen: Ints) -> None:
+    for slot in slots:
+        shortlist(distances[slot], available[slot], chosen[slot])
 
 
 class NearestBank:
-    """The nearest view of `size` episodes with n servers each. Begin each with `features.start`."""
+    """The nearest view of `size` episodes with n servers each, one in each slot.
+
+    Attributes:
+        features: the episodes' `FeatureBank`.
+        chosen: for each episode, the servers that its latest observation shows.
+    """
 
     def __init__(self, view: View, size: int, n: int) -> None:
-        self.view, self.n, self.features = view, n, FeatureBank(size, n)
-        #: For each episode, the servers that its latest observation shows.
+        self.view = view
+        self.n = n
+        self.features = FeatureBank(size, n)
         self.chosen = np.zeros((size, view.nearest), np.int64)
 
+    def start(self, slot: int, setting: Setting) -> None:
+        """Begin an episode in this slot."""
+        self.features.start(slot, setting)
+
     def observe(self, obs: Observation, rows: Ints | None = None, crew: Threads = ONE_THREAD) -> Singles:
-        """A row for each raw observation of a batch, or for a single one; given `rows`, only those count."""
-        bank, bounds = self.features, self.view.bounds
-        out = np.zeros((len(self.chosen), bounds.shape[1]), np.float32)
-        masks = np.ascontiguousarray(obs["action_mask"], np.int8).reshape(len(out), -1)
-        given = bank.kept, features.as_seen(obs), masks, bounds, self.chosen, out
-        crew.parallel_for(_observe, bank.rows if rows is None else rows, *given)
-        return out
+        """A row for each raw observation of a batch, or for a single one; given `rows`, only those slots count."""
+        slots = self.features.rows if rows is None else rows
+        seen = as_seen(obs)
+        _shortlists(slots, seen.distances, seen.available, self.chosen)
+        servers, context = self.features.describe(seen, self.chosen, slots, crew)
+        parts = [servers.reshape(len(servers), -1), context]
+        if not self.view.paced:
+            may_ask = np.zeros((len(servers), 1), np.float32)
+            may_ask[slots, 0] = np.atleast_2d(obs["action_mask"])[slots, -1]
+            parts.append(may_ask)
+        flat = np.concatenate(parts, axis=1)
+        low, high = self.view.bounds
+        return np.minimum(np.maximum(flat, low, out=flat), high, out=flat)
 
     def raw_actions(self, actions: Ints, may_ask: Mask) -> Ints:
         """What each episode's action in the view means: a server, or n to query."""
         servers = self.chosen[self.features.rows, actions % self.view.nearest]
-        return (
-            servers
-            if self.view.paced
-            else np.where((actions == self.view.nearest) & (may_ask == 1), self.n, servers)
-        )
+        if self.view.paced:
+            return servers
+        is_query = (actions == self.view.nearest) & (may_ask == 1)
+        return np.where(is_query, self.n, servers)
