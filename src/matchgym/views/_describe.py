@@ -256,7 +256,7 @@ def nearest_free(row: Floats, available: Mask, found: Ints) -> tuple[int, int]:
 def describe(kept: Memory, slot: int, row: Floats, shown: Ints, features: Singles, context: Singles) -> None:
     """Write the features of the observation that was remembered last, whose request has the distances `row`.
 
-    Row j of `features` describes the free server `shown[j]`. It is left as it is if that is −1, or if no server is free.
+    Row j of `features` describes the free server `shown[j]`. It is not written if that is −1, or if none is free.
     """
     nearest = np.empty(len(row), np.int64)
     ties, free_count = nearest_free(row, kept.free[slot], nearest)
