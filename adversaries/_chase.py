@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matchgym._runtime.errors import MAX_N, InputError, one_of, whole_number
-from matchgym.adversaries._floor import MOST_FOR_SUBSETS, floor
-from matchgym.adversaries._layouts import Layout, even_line, even_plane
-from matchgym.adversaries.adversary import LowerBound, OwnOracle, earliest_queries
+from matchgym.adversaries._floor import floor
+from matchgym.adversaries._layouts import Layout, even_line, even_plane, even_road
+from matchgym.adversaries.adversary import LowerBound, OwnOracle, first_true_answer
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS, Geometry
@@ -27,7 +27,7 @@ from matchgym.core.validation import as_points, check_counts
 from matchgym.envs.source import Episode, Extent, Terms
 from matchgym.envs.user_data import as_instances, extent_of
 
-LAYOUTS = {"line": even_line, "plane": even_plane}
+LAYOUTS = {"line": even_line, "plane": even_plane, "road": even_road}
 DEFAULT_N = 100
 
 
@@ -39,24 +39,27 @@ def chase_instance(layout: Layout, order: ArrayLike, metric: str = "euclidean") 
 
 
 class ChaseEpisode(Episode):
-    """One chase. It is also the oracle, and every answer is true.
+    """One chase. It is also the oracle.
 
     Attributes:
         requested: the servers at whose places the requests after the first have come.
         partner: the server that is never requested, once it has been named.
         ratios: for each round before that, the ratio that naming the server just taken would have forced.
+        lied: the rounds whose answer showed a decoy.
     """
 
-    def __init__(self, terms: Terms, layout: Layout, metric: str, target: float, spare_order: Ints) -> None:
+    def __init__(self, chase: "Chase", terms: Terms, layout: Layout, spare_order: Ints) -> None:
         super().__init__(terms)
         self.layout = layout
         self.requested: list[int] = []
         self.partner: int | None = None
         self.ratios: list[float] = []
-        self._geometry = Geometry(metric, layout.servers)
-        self._target = target
-        self._spare_order = spare_order
-        self._open = np.ones(len(layout.servers), np.bool_)  # Neither requested nor named.
+        self.lied: list[int] = []
+        self._lies = chase.lies
+        self._target = chase.target(terms.rule)
+        self._geometry = Geometry(chase.metric, layout.servers)
+        self._spare_order = spare_order  # For a request that cannot land on the server just taken.
+        self._open = np.ones(chase.n, np.bool_)  # Neither requested nor named.
         self._walked = 0.0
         self._from_start = self.row(1)
         self._from_here = self._from_start
@@ -80,10 +83,19 @@ class ChaseEpisode(Episode):
         self._open[partner] = False
 
     def predict(self, round_: int) -> Mask:
-        """A true answer gives the partner away, so name the best one now."""
-        if self.partner is None:
-            self._name(int(self._forced_ratios().argmax()))
-        return (~self._open).view(np.int8)
+        """The requested servers and the partner. A true answer gives the partner away, so it names the best."""
+        answer = (~self._open).view(np.int8)
+        if self.partner is not None:
+            return answer
+        if len(self.lied) < self._lies and round_ < len(answer):
+            # The partner will be no nearer to the start than this decoy, so the error is at most 2·OPT.
+            shown = int(np.where(self._open, self._from_start, np.inf).argmin())
+            self.lied.append(round_)
+        else:
+            shown = int(self._forced_ratios().argmax())
+            self._name(shown)
+        answer[shown] = 1
+        return answer
 
     def served(self, round_: int, server: int) -> None:
         if self.partner is None:
@@ -162,15 +174,16 @@ class Chase(OwnOracle):
     """`matchgym/Chase-v0`: each request lands on the server that the policy has just taken.
 
     The chase goes on until it has forced the layout's *floor*, the ratio that no policy can avoid, and for as
-    long after that as a free server promises more. A query also ends it. No query is allowed by default.
+    long after that as a free server promises more. A true answer also ends it. No query is allowed by default.
 
     Args:
         n: the number of servers; 100 by default, or as many as the layout has.
-        layout: "line", evenly spaced in the unit interval; "plane", evenly spread over a disc in the unit
-            square; or your own servers, as an array of points, an `Instance` or an instance file. The seed
-            shuffles the servers of the first two, and your own keep their indices.
+        layout: "line", evenly spaced in the unit interval; "road", that line across the unit square; "plane",
+            evenly spread over a disc in the square; or your own servers, as an array of points, an `Instance`
+            or an instance file. The seed shuffles the servers of a named layout, and your own keep their indices.
         start: the first request, at no server's place. By default it is in the middle.
         metric: "euclidean", "manhattan" or "haversine", for your own servers.
+        lies: the first so many queries show a decoy in place of the partner, and the chase goes on.
 
     Example:
         >>> from matchgym import QueryRule
@@ -181,8 +194,14 @@ class Chase(OwnOracle):
     default_rule = QueryRule()
 
     def __init__(
-        self, n: int | None = None, layout: Any = "line", start: Any = None, metric: str | None = None
+        self,
+        n: int | None = None,
+        layout: Any = "line",
+        start: Any = None,
+        metric: str | None = None,
+        lies: int = 0,
     ) -> None:
+        self.lies = whole_number("lies", lies, 0, MAX_N)
         self._shuffled = isinstance(layout, str) and layout in LAYOUTS
         if self._shuffled:
             if metric not in (None, "euclidean"):
@@ -203,31 +222,27 @@ class Chase(OwnOracle):
             self.extent = Extent(dimensions**0.5, np.zeros(dimensions), np.ones(dimensions))
         else:
             self.extent = extent_of(points, self.metric)
-        self._floors: dict[QueryRule, float | None] = {}
+        self._floors: dict[QueryRule, float] = {}
 
-    def _floor(self, rule: QueryRule) -> float | None:
+    def floor(self, rule: QueryRule) -> float:
+        """The ratio that every policy pays in every episode under this rule."""
         if rule not in self._floors:
-            first_query = min(earliest_queries(rule, self.n), default=self.n)
-            self._floors[rule] = floor(*self.layout, self.metric, steps=int(first_query) - 1)
+            steps = first_true_answer(rule, self.n, self.lies) - 1
+            self._floors[rule] = floor(*self.layout, self.metric, steps)
         return self._floors[rule]
 
     def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
-        """The floor under this rule. It holds for every policy in every episode."""
-        if (ratio := self._floor(rule)) is not None:
-            return LowerBound(ratio, "the layout's floor")
-        return LowerBound(
-            None, f"with queries, a floor is known only on a line or up to n = {MOST_FOR_SUBSETS}"
-        )
+        return LowerBound(self.floor(rule), "the layout's floor")
 
     def target(self, rule: QueryRule) -> float:
-        """The ratio below which the chase does not stop: the floor, or that without queries if it says nothing."""
-        ratio = self._floor(rule)
-        if ratio is None or ratio == 1:
-            return self._floor(QueryRule()) or 1.0
-        return ratio
+        """The ratio below which the chase does not stop by itself.
+
+        It is the floor. A floor of 1 holds whatever the chase does, so then the floor without queries is taken.
+        """
+        return self.floor(rule) if self.floor(rule) > 1 else self.floor(QueryRule())
 
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> ChaseEpisode:
         layout = self.layout
         if self._shuffled:
             layout = layout._replace(servers=rng.permutation(layout.servers))
-        return ChaseEpisode(terms, layout, self.metric, self.target(terms.rule), rng.permutation(self.n))
+        return ChaseEpisode(self, terms, layout, rng.permutation(self.n))

@@ -4,7 +4,7 @@ A chased policy walks from the first request r through the servers s_1, s_2, ...
 t rounds. It stays below the ratio c only if it reaches every server s by the *deadline* c·d(r, s). A walk
 is *on time* while it has met the deadlines of its servers, and could still meet that of any one other
 server by going straight there. The floor is the least c that allows a walk to stay on time until the policy
-may query, or to the end. Bisection finds it.
+can get a true answer from the oracle, or to the end. Bisection finds it.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from matchgym.core.arrays import Floats
 from matchgym.core.metrics import Geometry
 
 #: Off the line, the exact floor takes a table over all subsets of the servers. This many is quick.
-MOST_FOR_SUBSETS = 16
+_MOST_FOR_SUBSETS = 16
 #: The numbers of nearest places whose spanning trees are tried as well.
 _TREE_SIZES = (32, 64, 128, 256, 512)
 #: A floor is rounded down by this share, so that no rounding of an episode's sums gets below it.
@@ -58,11 +58,12 @@ def _on_time_on_line(left: Floats, right: Floats, steps: int, ratio: float) -> b
 
 
 @kernel
-def _on_time_anywhere(distances: Floats, steps: int, ratio: float) -> bool:
+def _on_time_anywhere(distances: Floats, detours: Floats, steps: int, ratio: float) -> bool:
     """Whether a walk of `steps` servers stays on time, in any metric.
 
     `distances` has a row for each server and a last one for the start, and a column for each server.
-    A walk's state is the set of servers taken, as bits, and the last of them.
+    A walk's state is the set of servers taken, as bits, and the last of them. `detours` has the same distances
+    by way of a server that the table leaves out. A walk that can get to one of those on time is let off.
     """
     n = distances.shape[1]
     lengths = np.full((1 << n, n + 1), np.inf)
@@ -74,11 +75,14 @@ def _on_time_anywhere(distances: Floats, steps: int, ratio: float) -> bool:
                 continue
             free = [server for server in range(n) if not (taken >> server) & 1]
             late = False
+            held = False
             for server in free:
-                late |= length + distances[last, server] > ratio * distances[n, server]
+                deadline = ratio * distances[n, server]
+                late |= length + distances[last, server] > deadline
+                held |= length + detours[last, server] > deadline
             if late:
                 continue
-            if len(free) == n - steps:
+            if len(free) == n - steps or not held:
                 return True
             for server in free:
                 more = taken | (1 << server)
@@ -105,9 +109,13 @@ def _floor_on_line(offsets: Floats, steps: int) -> float:
     return _least_ratio(partial(_on_time_on_line, left, right, steps), len(offsets))
 
 
-def _floor_by_subsets(servers: Floats, start: Floats, metric: str, steps: int) -> float:
-    distances = Geometry(metric, servers).distances_from(np.vstack([servers, start]))
-    return _least_ratio(partial(_on_time_anywhere, distances, steps), len(servers))
+def _floor_by_subsets(near: Floats, far: Floats, start: Floats, metric: str, steps: int) -> float:
+    """The floor that the deadlines of the `near` servers give, for a walk that may also visit the `far` ones."""
+    points = np.vstack([near, start])
+    distances = Geometry(metric, near).distances_from(points)
+    to_far = Geometry(metric, far).distances_from(points)
+    detours = (to_far[:, None] + to_far[None, :-1]).min(axis=2, initial=np.inf)
+    return _least_ratio(partial(_on_time_anywhere, distances, detours, steps), len(near))
 
 
 def _floor_by_tree(servers: Floats, start: Floats, metric: str) -> float:
@@ -117,29 +125,32 @@ def _floor_by_tree(servers: Floats, start: Floats, metric: str) -> float:
     return float(tree.sum()) * (1 - _ROUNDING)
 
 
-def floor(servers: Floats, start: Floats, metric: str, steps: int) -> float | None:
-    """The ratio that the chase forces on every policy, or None where none is proven.
+def _outwards(servers: Floats, start: Floats, metric: str) -> Floats:
+    from_start = Geometry(metric, servers).distances_from(start[None]).ravel()
+    return servers[np.argsort(from_start, kind="stable")]
 
-    It is exact on a line and for at most 16 servers. For more servers off the line it is the floor of those
-    nearest to the start, which is also valid for all. That argument fails if a query is allowed, since a
-    policy could pass the time until then among the other servers.
+
+def floor(servers: Floats, start: Floats, metric: str, steps: int) -> float:
+    """The ratio that the chase forces on every policy.
+
+    It is exact on a line and for at most 16 servers. Otherwise it comes from the servers nearest to the start,
+    and the exact floor may be higher.
 
     Args:
         servers: a row of coordinates for each server.
         start: the first request, which is at no server's place.
         metric: as in `Instance.from_points`.
-        steps: the servers that a policy has to take before it may query; n − 1 if it never may.
+        steps: the servers that a policy has to take before it gets a true answer; n − 1 if it never does.
     """
-    n, dimensions = servers.shape
-    if dimensions == 1:
-        return _floor_on_line((servers - start).ravel(), steps)
-    if n <= MOST_FOR_SUBSETS:
-        return _floor_by_subsets(servers, start, metric, steps)
-    if steps < n - 1:
-        return None
-    places = np.unique(servers, axis=0)
-    from_start = Geometry(metric, places).distances_from(start[None])[0]
-    outwards = places[np.argsort(from_start, kind="stable")]
-    nearest = outwards[:MOST_FOR_SUBSETS]
-    by_trees = [_floor_by_tree(outwards[:size], start, metric) for size in _TREE_SIZES]
-    return max(_floor_by_subsets(nearest, start, metric, len(nearest) - 1), *by_trees)
+    offsets = servers - start
+    varying = offsets.any(axis=0)
+    if varying.sum() == 1 and metric != "haversine":
+        return _floor_on_line(offsets[:, varying].ravel(), steps)
+    if steps < len(servers) - 1:
+        near, far = np.split(_outwards(servers, start, metric), [_MOST_FOR_SUBSETS])
+        return _floor_by_subsets(near, far, start, metric, steps)
+    # A walk to the end takes any part of the servers, and leaving out the rest only makes it shorter.
+    places = _outwards(np.unique(servers, axis=0), start, metric)
+    near = places[:_MOST_FOR_SUBSETS]
+    by_trees = [_floor_by_tree(places[:size], start, metric) for size in _TREE_SIZES]
+    return max(_floor_by_subsets(near, places[:0], start, metric, len(near) - 1), *by_trees)

@@ -76,6 +76,11 @@ def _in_plane(layout: Layout) -> Layout:
     return Layout(np.insert(layout.servers, 1, 0.5, axis=1), np.append(layout.start, 0.5))
 
 
+def even_road(n: int) -> Layout:
+    """The even line, for a policy that needs two coordinates."""
+    return _in_plane(even_line(n))
+
+
 def starting_layouts(n: int, dimensions: int, rng: np.random.Generator) -> list[Layout]:
     """The layouts that are known to be hard, and two random ones."""
     layouts = [even_line(n), _trap(n, _DOUBLING), _two_sides(n, 1 + 1e-4 / n), _ray(np.arange(0.99, n - 1))]

@@ -4,7 +4,7 @@ Their bounds hold in every episode, for every policy and under every query rule.
 policy that is no bound on its competitive ratio, which is defined against sequences fixed beforehand.
 """
 
-from matchgym.adversaries.adversary import DEFAULT_BUDGET, LowerBound, earliest_queries
+from matchgym.adversaries.adversary import DEFAULT_BUDGET, LowerBound, earliest_queries, first_true_answer
 from matchgym.adversaries.star import LyingStar, Star, StarEpisode
 from matchgym.core.rules import QueryRule
 
@@ -41,6 +41,5 @@ class StarSeparation(LyingStar):
         return taken if episode.open[taken] else episode.random_leaf()
 
     def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
-        rounds = earliest_queries(rule, self.n)
-        chased = int(rounds[self.lies]) if self.lies < len(rounds) else self.n
+        chased = first_true_answer(rule, self.n, self.lies)
         return LowerBound(2.0 * chased - 1, "Theorem D.2" if self.lies else "Theorem 4.2")

@@ -55,7 +55,7 @@ class OwnOracle(Adversary):
         if terms.noise or terms.oracle is not None:
             raise InputError(
                 f"{name} is its own oracle, so {'noise' if terms.noise else 'oracle'} does not apply; "
-                "leave it out (for false answers, give lies to StarSeparation or StarRandomSeparation)"
+                "leave it out (for false answers, give lies to Chase, StarSeparation or StarRandomSeparation)"
             )
         if terms.optimum != "canonical":
             raise InputError(f"{name} predicts its own matching, so optimum does not apply; leave it out")
@@ -70,3 +70,8 @@ def earliest_queries(rule: QueryRule, n: int, start: int = 1) -> Ints:
     """
     rounds = np.arange(1, n + 1)
     return rounds[granted(rule.limits(n), (start <= rounds) & (rounds < n))]
+
+
+def first_true_answer(rule: QueryRule, n: int, lies: int) -> int:
+    """The earliest round of the query that follows so many lies, or n if the rule allows none before then."""
+    return int(min(earliest_queries(rule, n)[lies:], default=n))

@@ -86,7 +86,9 @@ def test_the_floor_is_that_of_brute_force_with_and_without_queries(dimensions, s
         chase = Chase(layout=servers, start=start)
         separation = int(rng.integers(1, chase.n))
         for rule, steps in ((NO_QUERIES, chase.n - 1), (QueryRule(separation), separation - 1)):
-            assert chase.lower_bound(rule).ratio == pytest.approx(best_walk(servers, start, steps)[0], rel=1e-9)
+            assert chase.lower_bound(rule).ratio == pytest.approx(
+                best_walk(servers, start, steps)[0], rel=1e-9
+            )
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
@@ -115,12 +117,31 @@ def test_both_ways_to_the_floor_agree_on_a_line_that_lies_in_the_plane():
         assert in_plane.lower_bound(rule).ratio == pytest.approx(on_line.lower_bound(rule).ratio, rel=1e-9)
 
 
-def test_a_large_layout_off_the_line_claims_a_floor_only_without_queries():
+@pytest.mark.parametrize("rule", [NO_QUERIES, QueryRule(separation=5), QueryRule(separation=30)])
+def test_the_floor_from_the_nearest_servers_is_never_above_the_exact_one(rule):
     places = np.random.default_rng(0).normal(size=40)
-    exact = Chase(layout=places, start=0.0).lower_bound(NO_QUERIES).ratio
+    exact = Chase(layout=places, start=0.0).floor(rule)
     in_plane = Chase(layout=np.outer(places, [0.6, 0.8]), start=[0, 0])
-    assert 3 < in_plane.lower_bound(NO_QUERIES).ratio <= exact * (1 + 1e-9)
-    assert in_plane.lower_bound(QueryRule(separation=5)).ratio is None
+    assert exact / 2 < in_plane.floor(rule) <= exact * (1 + 1e-9)
+    assert Chase(40, "road").floor(rule) == Chase(40, "line").floor(rule)
+
+
+def test_a_walk_may_pass_the_time_until_a_query_among_far_servers():
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    servers = np.vstack([ring, np.full((8, 2), [1.1, 0])])
+    chase = Chase(layout=servers, start=[0, 0])
+    waiting_at_the_cluster = 1.1 + 2.1
+    assert 3 <= chase.floor(QueryRule(separation=9)) * (1 + 1e-9) <= waiting_at_the_cluster * (1 + 1e-9)
+
+
+def test_a_lie_errs_by_at_most_twice_the_optimum_and_prolongs_the_chase():
+    honest = Chase(20).floor(QueryRule(separation=8))
+    assert Chase(20, lies=1).floor(QueryRule(separation=4)) == honest
+    two_clusters = Chase(layout=(-1.000001) ** np.arange(20), start=0, lies=1)
+    info = trace(MatchingEnv(two_clusters, separation=3), matchgym.make_policy("parsimonious"))[1]
+    assert info["ratio"] == pytest.approx(2 * 6 - 1, rel=1e-4)  # As on the star of Theorem D.2.
+    assert 1.99 < info["prediction_error"] / info["optimal_cost"] <= 2
 
 
 def test_no_policy_gets_below_the_floor_and_every_answer_is_true():
@@ -134,7 +155,7 @@ def test_no_policy_gets_below_the_floor_and_every_answer_is_true():
         env = MatchingEnv(chase, **rule)
         steps, info = trace(env, Erratic(), seed)
         played = env.played()
-        assert info["ratio"] >= (chase.lower_bound(QueryRule(**rule)).ratio or 1 - 1e-12)
+        assert info["ratio"] >= chase.lower_bound(QueryRule(**rule)).ratio
         assert info["optimal_cost"] == pytest.approx(cheapest(played.distances()))
         for obs, _ in steps:
             assert obs in env.observation_space
