@@ -1,5 +1,6 @@
 """A model is scored as it was trained, or refused. The reference is Stable-Baselines3's own loop."""
 
+import copy
 import json
 
 import gymnasium as gym
@@ -12,7 +13,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFram
 
 import matchgym
 from matchgym import UnsupportedSetting, evaluate
-from matchgym.benchmark.running.episodes import make_env, play
+from matchgym.baselines import Guarded
+from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark.running.episodes import play
+from matchgym.core.policy import as_policy
 from matchgym.learning import FeatureObservation, ModelPolicy, load_model, make_vec_env
 
 SMALL = {"n": 9, "separation": 2}
@@ -64,13 +68,15 @@ def _scaled(env):
 FLAT = wrappers.FlattenObservation
 ENVS = {
     "normalised": lambda: VecNormalize(
-        make_vec_env("Plane", 1, **SMALL), norm_obs_keys=["distances", "request"]
+        make_vec_env("Plane", 1, benchmark_seeds=True, **SMALL), norm_obs_keys=["distances", "request"]
     ),
     "flat": lambda: single(FLAT),
     "features": lambda: single(FeatureObservation),
     "stacked dict": lambda: VecFrameStack(single(), 3),
     "flat, normalised, stacked": lambda: VecFrameStack(VecNormalize(single(FLAT)), 2),
-    "nearest": lambda: VecNormalize(make_vec_env("PlaneNearest", 1, ask="policy", nearest=3, **SMALL)),
+    "nearest": lambda: VecNormalize(
+        make_vec_env("PlaneNearest", 1, benchmark_seeds=True, ask="policy", nearest=3, **SMALL)
+    ),
     "nearest frames": lambda: single(lambda env: wrappers.FrameStackObservation(env, 3), "PlaneNearest"),
     "own wrappers": lambda: single(lambda env: _scaled(FLAT(ByRank(AsksByItself(env))))),
     "running mean": lambda: single(lambda env: wrappers.NormalizeObservation(FLAT(env))),
@@ -235,8 +241,86 @@ def test_a_wrapper_may_show_the_last_distance_but_no_regret(reward):
             scores(model)
 
 
-def test_a_model_that_is_given_an_id_learns_on_other_episodes_than_the_benchmarks():
-    model = PPO("MlpPolicy", "matchgym/PlaneNearest-v0", **SHORT).learn(16)
-    first = make_env("Plane")
-    first.reset(seed=0)
-    assert not np.isin(model.env.envs[0].unwrapped.setting.servers, first.setting.servers).any()
+def _normalised(seed, steps=256, **arguments):
+    env = VecNormalize(make_vec_env("PlaneNearest", 4, **SMALL | arguments))
+    return PPO("MlpPolicy", env, n_steps=64, batch_size=256, n_epochs=1, seed=seed).learn(steps)
+
+
+def test_only_a_models_own_statistics_are_taken(tmp_path):
+    model = _normalised(0)
+    model.save(path := tmp_path / "model.zip")
+    model.env.save(tmp_path / "own.pkl")
+    _normalised(1).env.save(tmp_path / "other.pkl")
+    expected = evaluate("Plane", model, 4, **SMALL)["cost"].tolist()
+    assert expected == scores(f"{path}+own.pkl")
+    with pytest.raises(UnsupportedSetting, match="not those that the model was trained with"):
+        scores(f"{path}+other.pkl")
+    scores(f"{path}+other.pkl+plain")
+
+    model.learn(256, reset_num_timesteps=False).env.save(tmp_path / "later.pkl")
+    scores(f"{path}+later.pkl")
+
+    bare = make_vec_env("PlaneNearest", 4, **SMALL)
+    assert expected == scores(PPO.load(path, VecNormalize.load(tmp_path / "own.pkl", bare)))
+    blank = PPO.load(path, VecNormalize(bare))
+    with pytest.raises(UnsupportedSetting, match="has seen no samples"):
+        scores(blank)
+    blank.env.reset()
+    with pytest.raises(UnsupportedSetting, match="not those that the model was trained with"):
+        scores(blank)
+
+
+class ReadsTheBounds(gym.ObservationWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-20, 20, env.observation_space.low.shape)
+
+    def observation(self, obs):
+        return 2 * obs
+
+
+class DeclaresItsOwn(gym.ObservationWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-20, 20, (40,))
+
+    def observation(self, obs):
+        return 2 * obs[:40]
+
+
+@pytest.mark.parametrize("wrapper", [ReadsTheBounds, DeclaresItsOwn])
+def test_a_named_wrapper_gets_the_models_view(wrapper, tmp_path):
+    five = {"n": 5, "separation": 2}  # The raw view then has six actions too.
+    env = DummyVecEnv([lambda: wrapper(gym.make("matchgym/PlaneNearest-v0", **five))])
+    model = PPO("MlpPolicy", env, seed=0)
+    model.save(tmp_path / "model.zip")
+    runs = evaluate("Plane", ModelPolicy(tmp_path / "model.zip", [wrapper]), 4, **five)
+    assert runs["cost"].tolist() == pytest.approx(own_loop(model, env))
+
+
+def test_wrappers_that_fit_two_views_need_the_benchmark_to_say_which(tmp_path):
+    env = DummyVecEnv([lambda: DeclaresItsOwn(gym.make("matchgym/PlaneNearest-v0", ask="policy", **SMALL))])
+    model = PPO("MlpPolicy", env, seed=0)
+    policy = ModelPolicy(model, [DeclaresItsOwn])
+    with pytest.raises(UnsupportedSetting, match="fit several views"):
+        scores(policy)
+    assert own_loop(model, env) == scores(policy, "PlaneNearest", ask="policy")
+
+
+def test_a_model_does_not_override_the_view_that_was_asked_for():
+    env = make_vec_env("PlaneNearest", benchmark_seeds=True, nearest=3, **SMALL)
+    model = PPO("MlpPolicy", env, seed=0)
+    assert own_loop(model, env) == scores(model, "PlaneNearest")
+    assert own_loop(model, env) == scores(model, "PlaneNearest", nearest=3)
+    for policy in (model, Guarded(as_policy(model), as_policy("greedy"))):
+        with pytest.raises(UnsupportedSetting, match="has ask='paced'"):
+            scores(policy, "PlaneNearest", ask="policy")
+    with pytest.raises(UnsupportedSetting, match="has nearest=3"):
+        scores(matchgym.NearestView(model, nearest=4))
+
+
+def test_a_model_that_has_played_can_be_copied_twice():
+    model, env = trained("flat, normalised, stacked")
+    policy = ModelPolicy(model)
+    scores(policy)
+    assert own_loop(model, env) == scores(copy.deepcopy(copy.deepcopy(policy)))

@@ -10,16 +10,54 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from matchgym._runtime.errors import InputError
+from matchgym._runtime.errors import InputError, whole_number
 from matchgym.core.arrays import Bools, Observation
-from matchgym.envs.board import Figures
 from matchgym.envs.capacity import check_batch
 from matchgym.envs.catalogue import env_id
-from matchgym.envs.seeds import called_by_a_model, safe_seeds
+from matchgym.envs.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
 from matchgym.envs.vector import MatchingVectorEnv
-from matchgym.learning.recipe import TRAINING_SEEDS
 from matchgym.views.features import FeatureBank
 from matchgym.views.wrapper import feature_space
+
+#: How far apart the episodes' seeds are for two neighbouring seeds of a model.
+_SEEDS_A_RUN = 2**28
+
+
+def make_vec_env(
+    id: str,
+    n_envs: int = 1,
+    *,
+    seed: int | None = None,
+    features: bool = False,
+    benchmark_seeds: bool = False,
+    **kwargs: Any,
+) -> "BatchedVecEnv":
+    """A Stable-Baselines3 `VecEnv` to train in. It steps all its environments at once, and has `action_masks`.
+
+    Whatever seeds it and the model are given, it plays episodes that are kept for training, and never a
+    benchmark's.
+
+    Args:
+        id: an id, or a short name such as "Plane".
+        n_envs: how many environments it has.
+        seed: makes the episodes repeatable. A model's own `seed` does that too.
+        features: observe as `FeatureObservation` does.
+        benchmark_seeds: for scoring in a loop of your own. After `seed=s` or `env.seed(s)`, environment i then
+            plays the episode that `evaluate` plays with the seed s + i.
+        kwargs: for the environment, such as `n`, `budget`, `view` or `info`.
+
+    Example:
+        >>> env = make_vec_env("PlaneNearest", n_envs=4, n=20)
+        >>> env.reset().shape
+        (4, 183)
+    """
+    kind = FeatureVecEnv if features else BatchedVecEnv
+    env = kind([make_batch(id, n_envs, **kwargs)])
+    env.benchmark_seeds = benchmark_seeds
+    if seed is not None:
+        env.first_seed = whole_number("seed", seed, 0)
+        env.seed(seed if benchmark_seeds else 0)
+    return env
 
 
 def make_batch(env: str, size: int, **arguments: Any) -> MatchingVectorEnv:
@@ -33,8 +71,14 @@ def make_batch(env: str, size: int, **arguments: Any) -> MatchingVectorEnv:
 class BatchedVecEnv(VecEnv):
     """One or more batches with the same n, side by side; several without their coordinates.
 
-    The last step's info has the six final figures, `terminal_observation`, and `episode` as from `Monitor`.
+    Its infos are those of a `DummyVecEnv` of `Monitor`s: the last step's has the final figures,
+    `terminal_observation` and `episode`, and `reset_infos` has those of the episodes that began.
     """
+
+    #: Whether a seed stands for the benchmark's episode, and not for one that is kept for training.
+    benchmark_seeds = False
+    #: Added to every training seed.
+    first_seed = 0
 
     def __init__(self, batches: Sequence[MatchingVectorEnv], space: spaces.Dict | None = None) -> None:
         if len({batch.n for batch in batches}) != 1:
@@ -42,43 +86,39 @@ class BatchedVecEnv(VecEnv):
         self.batches = list(batches)
         #: For each environment, its batch and its row there.
         self.seats = [(batch, row) for batch in batches for row in range(batch.num_envs)]
-        first: Any = batches[0].single_observation_space
-        self._returns, self._lengths = np.zeros(len(self.seats)), np.zeros(len(self.seats), np.int64)
-        self._keys = [key for key in getattr(first, "spaces", ()) if key not in ("request", "servers")]
-        self._cuts = np.cumsum([batch.num_envs for batch in batches])
-        self._started, self._own_seed = time.time(), 0
-        super().__init__(len(self.seats), space or first, batches[0].single_action_space)
-
-    def _joined(self, parts: Sequence[Any]) -> Any:
-        if len(parts) == 1:
-            return parts[0]
-        return (
-            {key: np.concatenate([p[key] for p in parts]) for key in self._keys}
-            if self._keys
-            else np.concatenate(parts)
-        )
+        ends = np.cumsum([batch.num_envs for batch in batches]).tolist()
+        #: Each batch, and which of the environments are its own.
+        self._spans = [
+            (batch, slice(end - batch.num_envs, end)) for batch, end in zip(batches, ends, strict=True)
+        ]
+        own_space = batches[0].single_observation_space
+        self._keys = [key for key in getattr(own_space, "spaces", ()) if key not in ("request", "servers")]
+        self._returns = np.zeros(len(self.seats))
+        self._lengths = np.zeros(len(self.seats), np.int64)
+        self._started = time.time()
+        super().__init__(len(self.seats), space or own_space, batches[0].single_action_space)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        """Have environment i start from `seed + i`. A model's own seed is moved far from the benchmark's."""
-        if not called_by_a_model("set_random_seed"):
-            self._own_seed = seed or 0
-        elif seed is not None:
-            seed = TRAINING_SEEDS + (seed << 28) + self._own_seed
+        """Seed the next `reset`, and return each environment's seed. Any that a benchmark might use is moved."""
+        seed = super().seed(seed)[0]  # For None, it draws one.
+        if seed is not None and seed < VALIDATION_SEEDS and not self.benchmark_seeds:
+            seed = TRAINING_SEEDS + int(seed) * _SEEDS_A_RUN + self.first_seed
         return super().seed(seed)
 
     def reset(self) -> Any:
-        """Start every episode, with the seeds and options that were set; for learning, not the benchmark's."""
-        self._seeds = safe_seeds(self._seeds)
+        """Start every episode, with the seeds and options that were set."""
         if any(options != self._options[0] for options in self._options):
             raise InputError("a batch is reset with one set of options; pass one dict to set_options")
-        parts = [
-            batch.reset(seed=self._seeds[cut - batch.num_envs : cut], options=self._options[0])[0]
-            for batch, cut in zip(self.batches, self._cuts, strict=True)
-        ]
-        self._returns[:] = self._lengths[:] = 0
+        observations = []
+        for batch, span in self._spans:
+            obs, infos = batch.reset(seed=self._seeds[span], options=self._options[0])
+            observations.append(obs)
+            self.reset_infos[span] = _info_of_each(infos, batch.num_envs)
+        self._returns[:] = 0
+        self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
-        return self._joined(parts)
+        return self._joined(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for `step_wait`."""
@@ -86,25 +126,42 @@ class BatchedVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step every environment."""
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        steps = []
-        for batch, cut in zip(self.batches, self._cuts, strict=True):
-            first = cut - batch.num_envs
-            steps.append(step := batch.step(self._actions[first:cut]))
-            for row in np.flatnonzero(step[2]).tolist():
-                info = {name: step[4]["final_info"][name].item(row) for name in Figures._fields}
-                infos[first + row] = info | {"terminal_observation": step[4]["final_obs"][row]}
-        rewards, dones = (np.concatenate([step[i] for step in steps]) for i in (1, 2))
+        observations = []
+        rewards = np.empty(self.num_envs)
+        dones = np.empty(self.num_envs, bool)
+        infos: list[dict[str, Any]] = []
+        for batch, span in self._spans:
+            obs, rewards[span], dones[span], _, batch_infos = batch.step(self._actions[span])
+            observations.append(obs)
+            infos += _info_of_each(batch_infos, batch.num_envs)
         self._returns += rewards
         self._lengths += 1
         for i in np.flatnonzero(dones).tolist():
-            infos[i]["episode"] = {
-                "r": self._returns.item(i),
-                "l": self._lengths.item(i),
-                "t": time.time() - self._started,
-            }
-        self._returns[dones] = self._lengths[dones] = 0
-        return self._joined([step[0] for step in steps]), rewards.astype(np.float32), dones, infos
+            infos[i] = self._end_episode(i, infos[i])
+        for info in infos:
+            info["TimeLimit.truncated"] = False
+        return self._joined(observations), rewards.astype(np.float32), dones, infos
+
+    def _end_episode(self, i: int, info: dict[str, Any]) -> dict[str, Any]:
+        """The last step's info. Gymnasium nests it within that of the next episode's reset."""
+        last: dict[str, Any] = info.pop("final_info")
+        last["terminal_observation"] = info.pop("final_obs")
+        last["episode"] = {
+            "r": self._returns.item(i),
+            "l": self._lengths.item(i),
+            "t": time.time() - self._started,
+        }
+        self.reset_infos[i] = info
+        self._returns[i] = 0
+        self._lengths[i] = 0
+        return last
+
+    def _joined(self, observations: Sequence[Any]) -> Any:
+        if len(observations) == 1:
+            return observations[0]
+        if not self._keys:
+            return np.concatenate(observations)
+        return {key: np.concatenate([obs[key] for obs in observations]) for key in self._keys}
 
     def action_masks(self) -> Bools:
         """Which actions are legal now, a row for each environment."""
@@ -124,12 +181,15 @@ class BatchedVecEnv(VecEnv):
         return [frame for batch in self.batches for frame in batch.render() or [None] * batch.num_envs]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Each environment's `setting`, or an attribute of its batch."""
+        """The attribute as each single environment has it, or else as its batch does."""
         seats = [self.seats[i] for i in self._get_indices(indices)]
-        return [
-            batch.setting(row) if attr_name == "setting" else getattr(batch, attr_name)
-            for batch, row in seats
-        ]
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name)] * len(seats)
+        if attr_name == "setting":
+            return [batch.setting(row) for batch, row in seats]
+        if attr_name in ("unit", "np_random"):
+            return [batch.call(attr_name)[row] for batch, row in seats]
+        return [getattr(batch, attr_name) for batch, _ in seats]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refuse: the environments of a batch share their arguments."""
@@ -145,6 +205,21 @@ class BatchedVecEnv(VecEnv):
             batch.close()
 
 
+def _info_of_each(infos: dict[str, Any], size: int) -> list[dict[str, Any]]:
+    """A dict for each environment, from Gymnasium's dict of arrays, in which `_key` says who has `key`."""
+    each: list[dict[str, Any]] = [{} for _ in range(size)]
+    for key, values in infos.items():
+        if key.startswith("_"):
+            continue
+        if isinstance(values, dict):
+            values = _info_of_each(values, size)
+        elif values.ndim == 1:
+            values = values.tolist()
+        for row in np.flatnonzero(infos[f"_{key}"]).tolist():
+            each[row][key] = values[row]
+    return each
+
+
 class FeatureVecEnv(BatchedVecEnv):
     """The same, with the observations of `FeatureObservation`."""
 
@@ -153,17 +228,18 @@ class FeatureVecEnv(BatchedVecEnv):
             check_batch(batch.task, batch.num_envs, tables=1)
         if any(batch.task.view is not None for batch in batches):
             raise InputError(
-                'features describe every server of the raw view; leave out view="nearest", or features'
+                "features describe every server of the raw view; leave out the view, or features"
             )
         super().__init__(batches, feature_space(batches[0].n))
         self.bank = FeatureBank(self.num_envs, batches[0].n)
 
     def _described(self, obs: Observation, fresh: Bools) -> Any:
-        for batch, cut in zip(self.batches, self._cuts, strict=True):
-            first, task = cut - batch.num_envs, batch.task
-            if len(rows := fresh[first:cut].nonzero()[0]):
-                batch.game.rows.distances_between(rows, self.bank.kept.between[first:cut])
-                self.bank.restart(first + rows, task.limits, task.rounds, task.terms.query_cost)
+        for batch, span in self._spans:
+            task = batch.task
+            rows = np.flatnonzero(fresh[span])
+            if len(rows):
+                batch.game.rows.distances_between(rows, self.bank.kept.between[span])
+                self.bank.restart(span.start + rows, task.limits, task.rounds, task.terms.query_cost)
         return self.bank.observe(obs, crew=self.batches[0].game.crew)
 
     def reset(self) -> Any:
@@ -172,7 +248,8 @@ class FeatureVecEnv(BatchedVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         obs: Any
         obs, rewards, dones, infos = super().step_wait()
-        if len(ended := dones.nonzero()[0]):
+        ended = np.flatnonzero(dones)
+        if len(ended):
             last = {key: obs[key].copy() for key in self._keys}
             for key, array in last.items():
                 array[ended] = [infos[i]["terminal_observation"][key] for i in ended]
@@ -180,21 +257,3 @@ class FeatureVecEnv(BatchedVecEnv):
             for i in ended.tolist():
                 infos[i]["terminal_observation"] = {key: array[i].copy() for key, array in seen.items()}
         return self._described(obs, dones), rewards, dones, infos
-
-
-def make_vec_env(
-    id: str, n_envs: int = 1, *, seed: int | None = None, features: bool = False, **kwargs: Any
-) -> BatchedVecEnv:
-    """A Stable-Baselines3 `VecEnv` over the batched environment, with `action_masks` for MaskablePPO.
-
-    Args:
-        id: an id, or a short name such as "Plane".
-        seed: environment i starts from `seed + i`. When a model seeds it or starts to learn, the seeds move
-            to those kept for training, so that no model trains on a benchmark's episodes.
-        features: observe as `FeatureObservation` does.
-        kwargs: for the environment.
-    """
-    env = (FeatureVecEnv if features else BatchedVecEnv)([make_batch(id, n_envs, **kwargs)])
-    if seed is not None:
-        env.seed(seed)
-    return env

@@ -50,6 +50,9 @@ class Extracted(Stage):
         self.key = key
         self.transforms = [partial(VecExtractDictObs, key=key)]
 
+    def __call__(self, obs: Any) -> Any:
+        return obs[self.key]
+
 
 class Normalised(Stage):
     def __init__(self, source: Any) -> None:
