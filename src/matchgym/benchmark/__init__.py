@@ -1,6 +1,6 @@
 """Measuring policies. Start at `evaluation.py` and `summary.py`.
 
-`running/` does the work and keeps it, `reports/` shows it, and each study has a folder of its own.
+`_runner/` plays the episodes and keeps them, `reports/` shows them, and each larger study has a folder of its own.
 """
 
 from typing import TYPE_CHECKING

@@ -1,14 +1,18 @@
 """Paired episodes of several policies on one environment."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from matchgym._runtime.errors import whole_number
+from matchgym.benchmark._environments import resolve_env, with_files_read
+from matchgym.benchmark._runner.fast import FastEpisodes
+from matchgym.benchmark._runner.fast.batches import BATCH
+from matchgym.benchmark._runner.fast.workers import Workers
+from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import (
     Policies,
     default_policies,
@@ -16,61 +20,18 @@ from matchgym.benchmark.policies import (
     point_out_training_data,
     resolve_policies,
 )
-from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.chunks import BATCH, Chunk, run_chunk
-from matchgym.benchmark.running.episodes import make_env
-from matchgym.benchmark.running.folder import PARTS
-from matchgym.benchmark.running.progress import progress_bar
-from matchgym.benchmark.running.resuming import save_chunks
-from matchgym.benchmark.running.settings import with_files_read
-from matchgym.benchmark.running.workers import check_workers, gather_chunks
-from matchgym.core.policy import Policy, is_batched
-from matchgym.envs.catalogue import env_id
+from matchgym.benchmark.running.arena import make_env
+from matchgym.core.policy import Policy
 
 MAX_EPISODES = 10_000_000
 MAX_SEED = 2**62
-
-
-def split(whole: Chunk, episodes_each: int) -> list[Chunk]:
-    """The same work as several chunks."""
-    starts = range(0, len(whole.episodes), episodes_each)
-    return [replace(whole, episodes=whole.episodes[start : start + episodes_each]) for start in starts]
-
-
-def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
-    """The checked `episodes` and `seed` arguments, as a chunk takes them."""
-    return range(whole_number("episodes", episodes, 1, MAX_EPISODES)), whole_number("seed", seed, 0, MAX_SEED)
-
-
-def all_episodes(env: str, arguments: dict[str, Any], episodes: int, seed: int) -> Chunk:
-    """The whole work as one chunk."""
-    return Chunk(env_id(env), arguments, *first_episodes(episodes, seed))
-
-
-def _shares(whole: Chunk, policies: Mapping[str, Policy]) -> list[Chunk]:
-    batched = any(map(is_batched, policies.values()))
-    return split(whole, BATCH if batched else min(100, -(-len(whole.episodes) // 16)))
-
-
-def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
-    position = {name: i for i, name in enumerate(methods(policies))}
-    order = np.lexsort((runs.get("run", 0 * runs["seed"]), runs["policy"].map(position)))
-    return runs.take(order).reset_index(drop=True)
-
-
-def evaluate_saving(folder: Path, whole: Chunk, policies: Mapping[str, Policy], jobs: int) -> pd.DataFrame:
-    """`evaluate` in a folder that the caller owns, where finished chunks are kept until all are done."""
-    chunks = {
-        folder / PARTS / f"{number:07d}.parquet": chunk
-        for number, chunk in enumerate(_shares(whole, policies))
-    }
-    point_out_training_data(policies, whole.arguments)
-    save_chunks(folder, chunks, policies, jobs, None, True, copies=False)
-    return _by_policy(parquet.read(list(chunks)), policies)
+# Work that is shared out, saved or watched is cut into about this many jobs, of at most this many episodes.
+_JOBS = 16
+_EPISODES_A_JOB = 100
 
 
 def evaluate(
-    env: str,
+    env: Any,
     policies: Policies = None,
     episodes: int = 100,
     seed: int = 0,
@@ -83,33 +44,83 @@ def evaluate(
     """Play the same episodes with every policy.
 
     Args:
-        env: an id, or a short name such as "Plane".
+        env: an id, a short name such as "Plane", or a `Source` of your own, also as "file.py:object".
         policies: names, policies, `obs -> action` functions and Stable-Baselines3 models, as a list or
             a dict by label. By default, every baseline that suits the setting. A list or a pattern of files
             in a policy's place holds the training runs of one method, and gives the rows a `run`.
-        episodes: episode i is `reset(seed=seed + i)`.
+        episodes: how many each policy plays.
+        seed: episode i is `reset(seed=seed + i)`. So seeds 0 and 1 share all episodes but one; for fresh
+            episodes, add at least `episodes` to the seed.
         jobs: the number of processes, or −1 for one a core. Above 1, workers get copies of the policies.
         progress: show a bar on standard error.
         compiled: False steps the built-in baselines through the environment too. The results are the same,
             provided that the oracle keeps no state.
-        arguments: for the environment.
+        **arguments: for the environment.
 
     Returns:
         A row for each policy and episode: `policy`, `episode`, `seed`, `cost`, `optimal_cost`, `ratio`,
-        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy. Where
-        data can repeat, also the row's `instance` or `origin`; where queries have a price, `priced_ratio`.
+        `queries`, `prediction_error`, `invalid_actions`, and the `seconds` spent in the policy. Under a query
+        rule there is also `query_rounds`, a JSON list such as "[10, 20]". Where data can repeat, there is the
+        row's `instance` or `origin`, and where queries have a price, `priced_ratio`.
+
+    Example:
+        >>> import matchgym
+        >>> runs = matchgym.evaluate("Line", ["greedy", "parsimonious"], episodes=2, n=12, separation=5)
+        >>> runs["query_rounds"].tolist()
+        ['[]', '[]', '[5, 10]', '[5, 10]']
     """
-    check_workers(jobs)
-    whole = replace(all_episodes(env, with_files_read(env, arguments), episodes, seed), compiled=compiled)
+    env = resolve_env(env)
+    arguments = with_files_read(env, arguments)
     if policies is None:
-        probe = make_env(env, **whole.arguments)
-        probe.reset(seed=seed)
+        probe = make_env(env, **arguments)
+        probe.reset(seed=first_episodes(episodes, seed)[1])
         policies = default_policies(probe.setting)[0]
     resolved = resolve_policies(policies)
-    point_out_training_data(resolved, whole.arguments)
-    with progress_bar("episodes", whole.size(), progress) as advance:
-        if jobs == 1:
-            runs = run_chunk(whole, resolved, advance)
-        else:
-            runs = gather_chunks(_shares(whole, resolved), resolved, advance, jobs)
-    return _by_policy(runs, resolved)
+    return play_episodes(
+        env, resolved, episodes, seed, arguments, jobs=jobs, progress=progress, compiled=compiled
+    )
+
+
+def play_episodes(
+    env: str,
+    policies: Mapping[str, Policy],
+    episodes: int,
+    seed: int,
+    arguments: Mapping[str, Any],
+    *,
+    jobs: int = 1,
+    folder: Path | None = None,
+    progress: bool = False,
+    compiled: bool = True,
+) -> pd.DataFrame:
+    """`evaluate` for resolved policies. In a `folder` that the caller owns, finished jobs are saved and reused."""
+    workers = Workers(jobs)
+    numbers, seed = first_episodes(episodes, seed)
+    point_out_training_data(policies, arguments)
+    whole = FastEpisodes(
+        env=env, arguments=arguments, policies=policies, episodes=numbers, seed=seed, compiled=compiled
+    )
+    if jobs == 1 and folder is None and not progress:
+        work = [whole]
+    elif whole.has_batches:
+        work = whole.split(BATCH)
+    else:
+        work = whole.split(min(math.ceil(episodes / _JOBS), _EPISODES_A_JOB))
+    results = run(work, workers, folder, progress=progress)
+
+    runs = pd.concat([result.episodes for result in results], ignore_index=True)
+    if not runs["queries"].any() and not make_env(env, **arguments).task.terms.rule.given():
+        del runs["query_rounds"]
+    return _by_policy(runs, policies)
+
+
+def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
+    """The checked `episodes` and `seed` arguments, as a job takes them."""
+    return range(whole_number("episodes", episodes, 1, MAX_EPISODES)), whole_number("seed", seed, 0, MAX_SEED)
+
+
+def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
+    order = pd.DataFrame({"policy": pd.Index(methods(policies)).get_indexer(runs["policy"])})
+    order["run"] = runs.get("run", 0)
+    order["seed"] = runs["seed"]
+    return runs.take(order.sort_values(list(order)).index).reset_index(drop=True)

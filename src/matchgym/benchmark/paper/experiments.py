@@ -1,6 +1,6 @@
 """The two experiments of Shin and Vajanopath's paper (its Section 5), as one resumable run."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,14 @@ import numpy as np
 from matchgym._runtime.errors import InputError
 from matchgym._runtime.files import PathLike
 from matchgym.baselines.registry import make_policy
-from matchgym.benchmark.evaluation import first_episodes, split
-from matchgym.benchmark.running.chunks import Chunk
-from matchgym.benchmark.running.episodes import make_env
-from matchgym.benchmark.running.folder import run_resumably
-from matchgym.benchmark.running.workers import check_workers
+from matchgym.benchmark._runner import parquet
+from matchgym.benchmark._runner.fast import FastEpisodes
+from matchgym.benchmark._runner.fast.workers import Workers
+from matchgym.benchmark._runner.folder import EPISODES, episodes_file, owned
+from matchgym.benchmark._runner.jobs import Point
+from matchgym.benchmark._runner.runner import results
+from matchgym.benchmark._runner.store import Store
+from matchgym.benchmark.evaluation import first_episodes
 from matchgym.core.arrays import Floats
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
@@ -23,12 +26,23 @@ OURS = "parsimonious"
 #: Each combination, and the algorithm that it falls back on.
 FALLBACKS = {"comb-comp": "permutation", "comb-greedy": "greedy"}
 POLICIES = (OURS, *FALLBACKS.values(), *FALLBACKS)
-_RADII_A_CHUNK = 2
+_INSTANCES_A_JOB = 25
+_RADII_A_JOB = 2
 
 
 @dataclass(frozen=True)
 class Design:
-    """The size of the experiments. The defaults are the paper's."""
+    """The size of the experiments. The defaults are the paper's.
+
+    Attributes:
+        n: the number of servers and of requests.
+        instances: how many are played with perfect predictions.
+        separations: the values of k with perfect predictions.
+        noise_instances: how many instances are played with noisy predictions.
+        radii: how many radii of noise each of those gets.
+        noise_separations: the values of k under noise.
+        draws: how often each noisy setting is played.
+    """
 
     n: int = 100
     instances: int = 100
@@ -61,20 +75,32 @@ def noise_radii(instance: Instance, count: int) -> Floats:
     return np.linspace(positive.min(), np.median(positive), count)
 
 
-def _chunks(env: str, arguments: dict[str, Any], design: Design, seed: int) -> list[Chunk]:
-    perfect = [{"separation": k, "noise": 0.0} for k in design.separations]
-    tags = {"experiment": "perfect", "env": env}
-    chunks = split(Chunk(env, arguments, *first_episodes(design.instances, seed), perfect, tags=tags), 25)
-    probe = make_env(env, **arguments)
+def _point(experiment: str, env: str, separation: int, noise: float) -> Point:
+    arguments = {"separation": separation, "noise": noise}
+    return Point(arguments, {**arguments, "experiment": experiment, "env": env})
+
+
+def _perfect_jobs(env: str, whole: FastEpisodes, design: Design) -> list[FastEpisodes]:
+    """The first experiment: every instance at every k, with perfect predictions."""
+    points = [_point("perfect", env, k, 0.0) for k in dict.fromkeys(design.separations)]
+    return replace(whole, points=points).split(_INSTANCES_A_JOB)
+
+
+def _noise_jobs(env: str, whole: FastEpisodes, design: Design) -> list[FastEpisodes]:
+    """The second experiment: a few instances, each at every k and at radii of its own."""
+    jobs = []
+    probe = whole.arena_at(Point()).env
+    separations = dict.fromkeys(design.noise_separations)
     for episode in range(design.noise_instances):
-        probe.reset(seed=seed + episode)
-        radii = noise_radii(probe.episode.optimum().instance, design.radii).tolist()
-        for first in range(0, len(radii), _RADII_A_CHUNK):
-            some = radii[first : first + _RADII_A_CHUNK]
-            noisy = [{"separation": k, "noise": radius} for radius in some for k in design.noise_separations]
-            tags = {"experiment": "noise", "env": env}
-            chunks.append(Chunk(env, arguments, range(episode, episode + 1), seed, noisy, design.draws, tags))
-    return chunks
+        probe.reset(seed=whole.seed + episode)
+        radii = np.unique(noise_radii(probe.episode.optimum().instance, design.radii)).tolist()
+        for start in range(0, len(radii), _RADII_A_JOB):
+            some = radii[start : start + _RADII_A_JOB]
+            points = [_point("noise", env, k, radius) for radius in some for k in separations]
+            jobs.append(
+                replace(whole, episodes=range(episode, episode + 1), points=points, draws=design.draws)
+            )
+    return jobs
 
 
 def run_paper(
@@ -92,27 +118,46 @@ def run_paper(
 ) -> None:
     """Run what the folder lacks of both experiments: on Line and Plane, and on Taxi if there are trips.
 
-    `matchgym.benchmark.paper.report.report_paper` then draws the figures from the folder.
+    `report_paper` then draws the figures from the folder.
+
+    Args:
+        out: the folder for the results. Calling again with it resumes.
+        trips: trips, or their files.
+        design: the size of the experiments.
+        optimum: which optimum is predicted, "scipy" as in the paper or "canonical".
+        unit: the combinations' unit of cost; None is the scale-free one.
+        seed: instance i is `reset(seed=seed + i)`.
+        jobs: the number of processes, or −1 for one a core.
+        cluster: the address of a Dask scheduler, instead of `jobs`.
+        progress: show a bar on standard error.
+        command: a note for `settings.json` on how the run was started.
     """
-    check_workers(jobs, cluster)
-    policies = {name: make_policy(name, **({"unit": unit} if name in FALLBACKS else {})) for name in POLICIES}
-    classes: dict[str, dict[str, Any]] = {"Line": {}, "Plane": {}}
-    days: list[str] = []
+    workers = Workers(jobs, cluster)
+    numbers, seed = first_episodes(design.instances, seed)
+    policies = {name: make_policy(name) for name in POLICIES}
+    policies |= {name: make_policy(name, unit=unit) for name in FALLBACKS}
+    data: dict[str, dict[str, Any]] = {"Line": {}, "Plane": {}}
+    days = []
     if trips is not None:
-        classes["Taxi"] = {"trips": (trips := as_trips(trips))}
+        trips = as_trips(trips)
+        data["Taxi"] = {"trips": trips}
         days = np.unique(trips.start.astype("datetime64[s]").astype("datetime64[D]")).astype(str).tolist()
-    common = {"n": design.n, "optimum": optimum}
-    chunks = [chunk for env, own in classes.items() for chunk in _chunks(env, common | own, design, seed)]
+
+    work = []
+    for env, own in data.items():
+        arguments = {"n": design.n, "optimum": optimum, **own}
+        whole = FastEpisodes(env=env, arguments=arguments, policies=policies, episodes=numbers, seed=seed)
+        work += _perfect_jobs(env, whole, design)
+        work += _noise_jobs(env, whole, design)
+
     settings = asdict(design) | {"optimum": optimum, "unit": unit, "seed": seed, "trips": trips, "days": days}
     settings["grid"] = ["experiment", "env", "noise", "separation"]
-    run_resumably(
-        Path(out),
-        "paper",
-        settings,
-        chunks,
-        policies,
-        jobs=jobs,
-        cluster=cluster,
-        progress=progress,
-        command=command,
-    )
+    with owned(Path(out), "paper", settings, command) as folder:
+        if (folder / EPISODES).exists():
+            episodes_file(folder)
+            return
+        # Ten million rows would not fit in memory, so they go from the store's files straight into one.
+        store = Store(folder)
+        for _ in results(work, workers, store, progress=progress):
+            pass
+        parquet.merge(folder / EPISODES, [store.table_path(job) for job in work])

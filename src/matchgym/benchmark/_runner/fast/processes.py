@@ -1,4 +1,7 @@
-"""Worker processes on this machine. They end with the process that started them, however that ends."""
+"""Worker processes on this machine. They end with the process that started them, however that ends.
+
+They are joblib's. `joblib.Parallel` would kill them at Ctrl-C, before they can say where a user's policy hangs.
+"""
 
 import atexit
 import itertools
@@ -65,7 +68,8 @@ def in_processes(calls: Iterable[tuple[Any, ...]], jobs: int) -> Iterator[Any]:
     pool = _idle.pop(jobs, None) or loky.ProcessPoolExecutor(
         jobs, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=limits
     )
-    waiting, pending = iter(calls), set[Future[Any]]()
+    waiting = iter(calls)
+    pending: set[Future[Any]] = set()
     try:
         while True:
             for call in itertools.islice(waiting, 2 * jobs - len(pending)):

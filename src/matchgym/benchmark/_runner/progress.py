@@ -1,5 +1,6 @@
 """A progress bar on standard error."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -10,7 +11,8 @@ from rich.markup import escape
 
 from matchgym._runtime.jit import telling_of_compiling
 
-_SECONDS_BETWEEN_LINES, _KERNELS_A_LINE = 15, 15
+_SECONDS_BETWEEN_LINES = 15
+_KERNELS_A_LINE = 15
 #: For this much work a log gets its first line at once.
 _LONG = 20_000
 
@@ -30,23 +32,24 @@ def progress_bar(what: str, total: int, shown: bool = True) -> Iterator[Callable
         disable=not (shown and console.is_terminal),
     )
     task = bar.add_task(escape(what), total=total)
-    done, last_line = 0, time.monotonic()
+    logged = shown and not console.is_terminal
+    done = 0
+    last_line = -math.inf if total >= _LONG else time.monotonic()
 
     def advance(amount: int) -> None:
         nonlocal done, last_line
         done += amount
         bar.update(task, completed=done, description=escape(what))
-        if shown and not console.is_terminal and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES:
+        if logged and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
             console.print(f"{what}: {done:,} of {total:,}", markup=False, highlight=False)
 
     def compiling(count: int) -> None:
         text = f"compiling kernel {count}, which only a first run has to"
         bar.update(task, description=text)
-        if shown and not console.is_terminal and count % _KERNELS_A_LINE == 1:
+        if logged and count % _KERNELS_A_LINE == 1:
             console.print(text, highlight=False)
 
-    last_line -= (_SECONDS_BETWEEN_LINES + 1) * (total >= _LONG)
     with telling_of_compiling(compiling), nullcontext() if bar.disable else bar:
         advance(0)
         yield advance

@@ -56,3 +56,12 @@ def read(files: Sequence[Path], sql: str = "FROM results") -> pd.DataFrame:
 def query(path: Path, sql: str = "FROM results") -> pd.DataFrame:
     """`read` for one file."""
     return read([path], sql)
+
+
+def count(path: Path, keys: Sequence[str]) -> tuple[int, int]:
+    """A file's number of rows, and how many of them differ in those of the columns `keys` that it has."""
+    columns = query(path, "FROM results LIMIT 0").columns
+    quoted = ['"' + name.replace('"', '""') + '"' for name in keys if name in columns]
+    distinct = f"DISTINCT row({', '.join(quoted)})" if "seed" in columns else "*"
+    counts = query(path, f"SELECT count(*) AS total, count({distinct}) AS different FROM results")
+    return int(counts["total"][0]), int(counts["different"][0])

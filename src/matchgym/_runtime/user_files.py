@@ -2,20 +2,23 @@
 
 import functools
 import importlib
-import importlib.util
 import io
 import marshal
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 
 from matchgym._runtime.digests import digest
 from matchgym._runtime.errors import InputError
 from matchgym._runtime.user_code import blame, with_seeded_globals
+
+T = TypeVar("T")
 
 #: Each reference that was loaded, with the object that it last gave.
 _loaded: dict[str, Any] = {}
@@ -24,16 +27,27 @@ _loaded: dict[str, Any] = {}
 def _import_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"there is no file {path}; check the path")
-    name, folder = f"_matchgym_user_{digest(str(path.absolute()))}", path.parent.absolute()
-    sys.modules[name] = module = ModuleType(name)
+    module = ModuleType(f"_matchgym_user_{digest(str(path.absolute()))}")
     module.__file__ = str(path.absolute())
-    before, cached = set(sys.modules), sys.dont_write_bytecode
-    sys.path.insert(0, str(folder))  # It may import its neighbours, now or later.
+    sys.modules[module.__name__] = module
+    with _neighbours_of(path):
+        exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
+    cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+@contextmanager
+def _neighbours_of(path: Path) -> Iterator[None]:
+    """Let a file import the modules beside it, now or later."""
+    folder = path.parent.absolute()
+    before = set(sys.modules)
+    writes_no_bytecode = sys.dont_write_bytecode
+    sys.path.insert(0, str(folder))
     sys.dont_write_bytecode = True  # Python would take an edit within the same second for none.
     try:
-        exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
+        yield
     finally:
-        sys.dont_write_bytecode = cached
+        sys.dont_write_bytecode = writes_no_bytecode
         sys.path.remove(str(folder))
         if str(folder) not in sys.path:
             sys.path.append(str(folder))
@@ -43,8 +57,6 @@ def _import_file(path: Path) -> ModuleType:
             file = Path(getattr(sys.modules[loaded], "__file__", None) or "")
             if file == top.with_suffix(".py") or file.is_relative_to(top):
                 del sys.modules[loaded]
-    cloudpickle.register_pickle_by_value(module)
-    return module
 
 
 def load_object(reference: str) -> Any:
@@ -70,7 +82,8 @@ def load_object(reference: str) -> Any:
         raise refusal from error
     if not hasattr(module, name):
         raise InputError(f"{home} has no object {name!r}; check the name after the colon")
-    _loaded[f"{module.__file__ if is_file else home}:{name}"] = found = getattr(module, name)
+    found = getattr(module, name)
+    _loaded[f"{module.__file__ if is_file else home}:{name}"] = found
     return found
 
 
@@ -99,13 +112,27 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
 
 def pickled(content: object) -> bytes:
     """A copy for a worker. What cannot be copied, such as an open file, the worker loads from the user's file."""
-    for references in ({}, {id(thing): reference for reference, thing in _loaded.items()}):
-        try:
-            _Copier(buffer := io.BytesIO(), references).dump(content)
-            return buffer.getvalue()
-        except Exception as error:
-            failure = error
-    raise InputError(
-        f"a policy or an oracle cannot be copied for the workers ({failure}); "
-        "make it picklable, name it as file.py:object, or use evaluate with jobs=1"
-    ) from failure
+    try:
+        return _dump(content, {})
+    except Exception:
+        references = {id(thing): reference for reference, thing in _loaded.items()}
+    try:
+        return _dump(content, references)
+    except Exception as error:
+        raise InputError(
+            f"a policy, an oracle or a source cannot be copied for the workers ({error}); "
+            "make it picklable, name it as file.py:object, or use evaluate with jobs=1"
+        ) from error
+
+
+def _dump(content: object, references: dict[int, str]) -> bytes:
+    buffer = io.BytesIO()
+    _Copier(buffer, references).dump(content)
+    return buffer.getvalue()
+
+
+def copy_of(thing: T) -> T:
+    """A copy such as a worker would get, or the thing itself if there can be none."""
+    with suppress(InputError):
+        thing = cloudpickle.loads(pickled(thing))
+    return thing
