@@ -9,6 +9,7 @@ import pandas as pd
 
 from matchgym._runtime.errors import whole_number
 from matchgym.benchmark._environments import resolve_env, with_files_read
+from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.fast import FastEpisodes
 from matchgym.benchmark._runner.fast.batches import BATCH
 from matchgym.benchmark._runner.fast.workers import Workers
@@ -20,7 +21,6 @@ from matchgym.benchmark.policies import (
     point_out_training_data,
     resolve_policies,
 )
-from matchgym.benchmark.running.arena import make_env
 from matchgym.core.policy import Policy
 
 MAX_EPISODES = 10_000_000
@@ -109,7 +109,7 @@ def play_episodes(
     results = run(work, workers, folder, progress=progress)
 
     runs = pd.concat([result.episodes for result in results], ignore_index=True)
-    if not runs["queries"].any() and not make_env(env, **arguments).task.terms.rule.given():
+    if not runs["queries"].any() and not make_env(env, **arguments).config.terms.rule.given():
         del runs["query_rounds"]
     return _by_policy(runs, policies)
 

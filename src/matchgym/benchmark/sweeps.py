@@ -15,6 +15,7 @@ from matchgym._runtime.files import PathLike
 from matchgym._runtime.user_code import with_seeded_globals
 from matchgym._runtime.user_files import copy_of
 from matchgym.benchmark._environments import resolve_env, with_files_read
+from matchgym.benchmark._make_env import raw_env
 from matchgym.benchmark._runner import parquet
 from matchgym.benchmark._runner.fast import FastEpisodes
 from matchgym.benchmark._runner.fast.batches import BATCH
@@ -27,7 +28,7 @@ from matchgym.benchmark._runner.rollout import Rollout, playing
 from matchgym.benchmark._runner.runner import check_saved, run
 from matchgym.benchmark.evaluation import first_episodes
 from matchgym.benchmark.policies import Policies, methods, point_out_training_data, resolve_policies
-from matchgym.core.policy import globals_seed, policy_rng
+from matchgym.core.policy import as_policy, globals_seed, policy_rng
 
 MAX_VARIANTS = 100_000
 MAX_CHUNKS = 1_000_000
@@ -174,13 +175,13 @@ def _probe(whole: FastEpisodes, axes: Axes) -> None:
         *earlier, last = axis.values()
         stride = len(axis) // _MOST_PROBES + 1
         for value in [*earlier[::stride], last]:
-            arena = whole.arena_at(Point({**whole.points[0].arguments, name: value}))
-            arena.env.reset(seed=whole.seed)
+            made = whole.make(Point({**whole.points[0].arguments, name: value}))
+            env = raw_env(made)
+            env.reset(seed=whole.seed)
             for called, policy in whole.policies.items():
-                with playing(arena.env, called, whole.seed):
-                    reset = partial(
-                        arena.seat(copy_of(policy)).reset, arena.env.setting, policy_rng(whole.seed)
-                    )
+                with playing(env, called, whole.seed):
+                    player = as_policy(copy_of(policy), made)
+                    reset = partial(player.reset, env.setting, policy_rng(whole.seed))
                     with_seeded_globals(globals_seed(whole.seed), reset)
 
 

@@ -42,8 +42,11 @@ _OUTPUTS = (
     "method.tex",
     "method.txt",
     "paper.tex",
+    "queries.png",
     "ratios.png",
     "report.html",
+    "rows/*.json",
+    "scores.png",
     "skipped.json",
     "summary.csv",
     "summary.tex",
@@ -271,7 +274,8 @@ def _obstacle(folder: Path, kind: str, settings: Mapping[str, Any]) -> str | Non
     # The store knows a job by its policy's digest, so a mended policy gets none of its old results.
     if not changed or (changed == ["policies"] and (folder / _FAILED).exists()):
         return None
-    obstacle = f"a run with other settings ({', '.join(changed)}); choose a new folder, or repeat those in its {SETTINGS}"
+    names = ", ".join(changed)
+    obstacle = f"a run with other settings ({names}); choose a new folder, or repeat those in its {SETTINGS}"
     if "policies" in changed or "source" in changed:
         obstacle += ". An edit to the source files of a policy or an environment counts too"
     return obstacle

@@ -11,10 +11,10 @@ import pandas as pd
 
 from matchgym.baselines.algorithm import is_compiled
 from matchgym.benchmark._environments import Registration
+from matchgym.benchmark._make_env import make_as_registered, raw_env
 from matchgym.benchmark._runner.rollout import Rollout, rollout, rounds_as_text
-from matchgym.benchmark.running.arena import Arena
 from matchgym.core.optimum import competitive_ratio
-from matchgym.core.policy import Policy, RunLabel, method_of
+from matchgym.core.policy import Policy, RunLabel, as_policy, method_of
 from matchgym.envs.env import MatchingEnv
 
 #: The columns that tell one rollout of a setting from another. A table has those that it needs.
@@ -119,20 +119,20 @@ class Episodes(Job):
     def rows(self) -> Iterator[Row]:
         """Play at each point in turn."""
         for point in self.points:
-            arena = self.arena_at(point)
-            players = {label: arena.seat(policy) for label, policy in self.policies.items()}
-            yield from self.rows_at(point, arena.env, players)
+            made = self.make(point)
+            players = {label: as_policy(policy, made) for label, policy in self.policies.items()}
+            yield from self.rows_at(point, raw_env(made), players)
 
     def rows_at(self, point: Point, env: MatchingEnv, players: Mapping[str, Policy]) -> Iterator[Row]:
         """Roll out each player on each episode."""
-        query_cost = env.task.terms.query_cost
+        query_cost = env.config.terms.query_cost
         for seed, draw, label in itertools.product(self.seeds, range(self.draws), players):
             played = rollout(env, players[label], seed, draw, label)
             yield Row(label, point, seed, draw, query_cost, played)
 
-    def arena_at(self, point: Point) -> Arena:
-        """The environment with a point's arguments."""
-        return Arena.of(self.env.id, {**self.arguments, **point.arguments})
+    def make(self, point: Point) -> Any:
+        """The environment with a point's arguments, and with the view and the wrappers of its id."""
+        return make_as_registered(self.env.id, **{**self.arguments, **point.arguments})
 
     def _table(self, rows: list[Row]) -> pd.DataFrame:
         labels, points, seeds, draws, query_costs, rollouts = zip(*rows, strict=True)

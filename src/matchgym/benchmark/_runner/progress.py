@@ -12,7 +12,6 @@ from rich.markup import escape
 from matchgym._runtime.jit import telling_of_compiling
 
 _SECONDS_BETWEEN_LINES = 15
-_KERNELS_A_LINE = 15
 #: For this much work a log gets its first line at once.
 _LONG = 20_000
 
@@ -45,10 +44,7 @@ def progress_bar(what: str, total: int, shown: bool = True) -> Iterator[Callable
             console.print(f"{what}: {done:,} of {total:,}", markup=False, highlight=False)
 
     def compiling(count: int) -> None:
-        text = f"compiling kernel {count}, which only a first run has to"
-        bar.update(task, description=text)
-        if logged and count % _KERNELS_A_LINE == 1:
-            console.print(text, highlight=False)
+        bar.update(task, description=f"compiling kernel {count}, which only a first run has to")
 
     with telling_of_compiling(compiling), nullcontext() if bar.disable else bar:
         advance(0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from gymnasium import spaces
 
 from matchgym._runtime.errors import InputError, UnsupportedSetting
+from matchgym._runtime.evaluation_mode import evaluation_mode
 from matchgym._runtime.jit import clock
 from matchgym._runtime.user_code import blamed, with_seeded_globals
 from matchgym.core.policy import Policy, globals_seed, name_of, policy_rng
@@ -66,21 +67,20 @@ def _step_through(env: MatchingEnv, policy: Policy, seed: int, draw: int) -> Rol
     setting = env.setting
     rng = policy_rng(seed, draw)
 
-    start = clock()
-    policy.reset(setting, rng)
-    seconds = clock() - start
-
-    terminated = False
-    while not terminated:
+    with evaluation_mode(policy):
         start = clock()
-        action = policy.act(obs)
-        seconds += clock() - start
-        obs, _, terminated, _, info = env.step(action)
+        policy.reset(setting, rng)
+        seconds = clock() - start
 
-    episode = env.episode
-    return Rollout(
-        **info, seconds=seconds, query_rounds=tuple(episode.answers), provenance=episode.provenance()
-    )
+        terminated = False
+        while not terminated:
+            start = clock()
+            action = policy.act(obs)
+            seconds += clock() - start
+            obs, _, terminated, _, info = env.step(action)
+
+    query_rounds = tuple(env.state.query_rounds)
+    return Rollout(**info, seconds=seconds, query_rounds=query_rounds, provenance=env.episode.provenance())
 
 
 class PlayError(InputError):
@@ -110,6 +110,6 @@ def playing(env: MatchingEnv, label: str, seed: int, draw: int = 0, more: int = 
 def _with_shapes(env: MatchingEnv) -> str:
     space = env.observation_space
     if not isinstance(space, spaces.Dict):
-        return f"{env.task}; an observation has the shape {space.shape}"
+        return f"{env.config}; an observation has the shape {space.shape}"
     shapes = ", ".join(f"{key} {box.shape}" for key, box in space.items())
-    return f"{env.task}; an observation has {shapes}"
+    return f"{env.config}; an observation has {shapes}"

@@ -89,7 +89,7 @@ def _perfect_jobs(env: str, whole: FastEpisodes, design: Design) -> list[FastEpi
 def _noise_jobs(env: str, whole: FastEpisodes, design: Design) -> list[FastEpisodes]:
     """The second experiment: a few instances, each at every k and at radii of its own."""
     jobs = []
-    probe = whole.arena_at(Point()).env
+    probe = whole.make(Point()).unwrapped
     separations = dict.fromkeys(design.noise_separations)
     for episode in range(design.noise_instances):
         probe.reset(seed=whole.seed + episode)

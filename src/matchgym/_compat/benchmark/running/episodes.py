@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matchgym.baselines.algorithm import Algorithm
+from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.fast import batches
 from matchgym.benchmark._runner.fast.replay import Replay
 from matchgym.benchmark._runner.rollout import Rollout, playing, rollout
-from matchgym.benchmark.running.arena import make_env
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
-from matchgym.envs.board import Figures
+from matchgym.envs._dynamics import Result
 from matchgym.envs.env import MatchingEnv
 
 __all__ = ["Outcome", "WholeEpisodes", "make_env", "play", "play_together", "playing"]
@@ -19,12 +19,12 @@ __all__ = ["Outcome", "WholeEpisodes", "make_env", "play", "play_together", "pla
 class Outcome(NamedTuple):
     """An episode's figures, and the seconds spent in the policy itself."""
 
-    figures: Figures
+    figures: Result
     seconds: float
 
 
 def _outcome(played: Rollout) -> Outcome:
-    return Outcome(Figures(*(getattr(played, name) for name in Figures._fields)), played.seconds)
+    return Outcome(Result(*(getattr(played, name) for name in Result._fields)), played.seconds)
 
 
 def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0, label: str | None = None) -> Outcome:

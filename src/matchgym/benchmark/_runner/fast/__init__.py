@@ -42,7 +42,7 @@ class FastEpisodes(Episodes):
     def rows_at(self, point: Point, env: MatchingEnv, players: Mapping[str, Policy]) -> Iterator[Row]:
         """Step those players in batches that can act on one."""
         batched = [label for label, player in players.items() if is_batched(player)]
-        query_cost = env.task.terms.query_cost
+        query_cost = env.config.terms.query_cost
         size = batches.batch_size(env)
         for start, draw, label in itertools.product(
             range(0, len(self.seeds), size), range(self.draws), batched

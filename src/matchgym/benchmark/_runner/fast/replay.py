@@ -14,6 +14,7 @@ import numpy as np
 from matchgym._runtime.jit import clock
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.baselines.feed import Feed, SharedRuns
+from matchgym.benchmark._make_env import raw_env
 from matchgym.benchmark._runner.jobs import Episodes, Point, Row, is_users_oracle
 from matchgym.benchmark._runner.rollout import Rollout, playing
 from matchgym.core.arrays import Bools, Ints
@@ -22,6 +23,7 @@ from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import is_ours, policy_rng
 from matchgym.core.rules import QueryRule, granted
 from matchgym.core.setting import Setting
+from matchgym.envs._batch.predictions import predict_rounds
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
 
@@ -100,7 +102,7 @@ class Replay:
     def _ask(self, asked: Bools) -> None:
         new = (asked & ~self._known).nonzero()[0]
         if len(new):
-            self._episode.predict_all(new, self._predictions, self._errors)
+            predict_rounds(self._episode, new, self._predictions, self._errors)
             self._known[new] = True
 
 
@@ -108,7 +110,7 @@ class _SameOracle:
     """Points of a grid that differ only in their query rule, with one environment for them all."""
 
     def __init__(self, job: Episodes, points: Sequence[Point]) -> None:
-        self.env = job.arena_at(points[0]).env
+        self.env = raw_env(job.make(points[0]))
         self.rules = [(point, _rule_in(self.env, {**job.arguments, **point.arguments})) for point in points]
 
     def begin(self, seed: int, draw: int) -> Any:
@@ -162,4 +164,4 @@ def _grouped(job: Episodes, points: Sequence[Point], varying: Collection[str]) -
 def _rule_in(env: MatchingEnv, arguments: dict[str, Any]) -> QueryRule:
     """The rule that these arguments give, with the defaults of an environment that differs in nothing else."""
     given = QueryRule(**{name: arguments[name] for name in RULE_ARGUMENTS if name in arguments})
-    return env.task.accept(replace(env.task.terms, rule=given)).rule
+    return env.config.accept(replace(env.config.terms, rule=given)).rule

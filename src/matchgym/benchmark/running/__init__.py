@@ -1,1 +1,0 @@
-"""What an id shows a user's own policy. The runner is in `benchmark/_runner/`."""
