@@ -105,17 +105,13 @@ def check_saved(folder: Path, job: Job, saved: Result, workers: Workers = HERE) 
     sample = job if saved.declined is not None else job.sample(saved)
     if sample is None:
         return
-
-    def replay() -> Result:
-        return dict(workers.map(attempt, {0: copy_of(sample)}))[0]
-
-    again = replay()
+    again = dict(workers.map(attempt, {0: copy_of(sample)}))[0]
     if (again.declined is None) != (saved.declined is None):
         raise _changed(folder, f"a policy on {job.task}")
     differing = _differing(again.episodes, saved.episodes, job.task)
     if not differing:
         return
-    erratic = _differing(again.episodes, replay().episodes, job.task)
+    erratic = dict(workers.map(_erratic, {0: copy_of(sample)}))[0]
     for label in differing:
         if label not in erratic:
             raise _changed(folder, label)
@@ -124,6 +120,11 @@ def check_saved(folder: Path, job: Job, saved: Result, workers: Workers = HERE) 
             "resuming; draw from the rng that reset() is given",
             stacklevel=1,
         )
+
+
+def _erratic(job: Job) -> list[str]:
+    """The policies that give other results when they play the job a second time."""
+    return _differing(attempt(job).episodes, attempt(job).episodes, job.task)
 
 
 def _changed(folder: Path, who: str) -> InputError:
