@@ -1,6 +1,10 @@
-"""Request sources that force the paper's lower bounds, and a search for bad instances.
+"""Request sources that force lower bounds, and searches for bad instances.
 
-Start at `star.py`, on which `adaptive.py` and `randomised.py` build; or at `search.py`.
+- `adversary.py`: what every adversary has. Start here.
+- `star.py`: the paper's star, on which `adaptive.py` and `randomised.py` build its four adversaries.
+- `_chase.py`: the chase on any layout, with its `_floor.py` and its `_layouts.py`.
+- `greedy_trap.py`: the classic bad instance for `greedy`.
+- `search.py`: simulated annealing over instances, with its `moves.py` and its `lies.py`.
 """
 
 from typing import TYPE_CHECKING

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from matchgym._runtime.errors import MAX_N, InputError, one_of, whole_number
 from matchgym.adversaries._floor import floor
 from matchgym.adversaries._layouts import Layout, even_line, even_plane, even_road
-from matchgym.adversaries.adversary import LowerBound, OwnOracle, first_true_answer
+from matchgym.adversaries.adversary import NO_OPTIMUM_YET, LowerBound, OwnOracle, first_true_answer
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS, Geometry
@@ -118,7 +118,7 @@ class ChaseEpisode(Episode):
 
     def optimum(self) -> Optimum:
         if self._open.any():
-            raise InputError("an adversary has no optimum before its last request; play the episode out")
+            raise InputError(NO_OPTIMUM_YET)
         return self._solved
 
     @cached_property

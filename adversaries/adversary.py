@@ -13,6 +13,7 @@ from matchgym.envs.source import Source, Terms
 
 DEFAULT_SEPARATION = 10
 DEFAULT_BUDGET = 9
+NO_OPTIMUM_YET = "an adversary has no optimum before its last request; play the episode out"
 
 
 class LowerBound(NamedTuple):
@@ -30,7 +31,11 @@ class LowerBound(NamedTuple):
 
 
 class Adversary(Source):
-    """A request source built to be hard."""
+    """A request source built to be hard, with a statement of what it forces.
+
+    `stress` shows that statement beside the measured ratio. An adversary of your own may subclass this
+    together with `FixedSource` or `AdaptiveSource`.
+    """
 
     #: The rule when the user gives none.
     default_rule = QueryRule(separation=DEFAULT_SEPARATION)
@@ -43,6 +48,7 @@ class Adversary(Source):
         """The bound under a rule that `accept` returned.
 
         Args:
+            rule: the limits on queries.
             fixed_schedule: whether the policy settles the rounds of its queries before the episode.
         """
 

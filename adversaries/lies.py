@@ -21,19 +21,22 @@ class Lie(NamedTuple):
 
 def told(instance: Instance, lies: Sequence[Lie]) -> Instance:
     """The instance with the predictions that these lies make of its optimum's."""
-    optimum, predictions = Optimum(instance), {}
-    for one, other, first, last in lies:
-        for round_ in range(first, last + 1):
+    optimum = Optimum(instance)
+    predictions = {}
+    for lie in lies:
+        for round_ in range(lie.first, lie.last + 1):
             if round_ not in predictions:
                 predictions[round_] = optimum.used_by(round_)
             mask = predictions[round_]
-            mask[one], mask[other] = mask[other], mask[one]
+            mask[[lie.one, lie.other]] = mask[[lie.other, lie.one]]
     return replace(instance, predictions=dict(sorted(predictions.items())))
 
 
 def other_lies(lies: Sequence[Lie], n: int, asked: Sequence[int], rng: np.random.Generator) -> list[Lie]:
     """The lies with one more, one fewer or one replaced. A new one spans some of the rounds `asked`."""
-    changed, (drop, add) = list(lies), rng.random(2) < (0.6, 0.7)
+    changed = list(lies)
+    drop = rng.random() < 0.6
+    add = rng.random() < 0.7
     if changed and (drop or not add or len(changed) >= 2 * n):
         del changed[rng.integers(len(changed))]
     if add or not lies:

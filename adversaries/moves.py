@@ -1,14 +1,12 @@
-"""Small random changes to an instance, for the search.
+"""Small random changes to an instance, for `search.py`.
 
 A layout has a row of whole coordinates for each of n servers, then for each of n requests in their
 order. Whole numbers keep coinciding points exactly together, and distances on the line free of rounding.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from matchgym.core.arrays import Bools, Ints
+from matchgym.core.arrays import Ints
 from matchgym.core.instance import Instance
 
 #: Coordinates run from 0 to this. An instance has them divided by it.
@@ -22,7 +20,8 @@ def random_layout(n: int, dimensions: int, rng: np.random.Generator) -> Ints:
 
 def as_instance(layout: Ints) -> Instance:
     """The layout in the unit interval or square."""
-    points, n = layout / GRID, len(layout) // 2
+    points = layout / GRID
+    n = len(layout) // 2
     return Instance("euclidean", points[:n], points[n:])
 
 
@@ -36,10 +35,6 @@ def _step(layout: Ints, point: int, rng: np.random.Generator) -> Ints:
     return np.asarray(rng.normal(0, reach * 2.0 ** (-6 * rng.random()), layout.shape[1]), np.int64)
 
 
-def _coinciding(layout: Ints, point: int) -> Bools:
-    return np.asarray((layout == layout[point]).all(axis=1))
-
-
 def nudge(layout: Ints, point: int, rng: np.random.Generator) -> None:
     """Move one point."""
     layout[point] += _step(layout, point, rng)
@@ -47,7 +42,8 @@ def nudge(layout: Ints, point: int, rng: np.random.Generator) -> None:
 
 def shift_together(layout: Ints, point: int, rng: np.random.Generator) -> None:
     """Move a point with all that coincide with it."""
-    layout[_coinciding(layout, point)] += _step(layout, point, rng)
+    coinciding = (layout == layout[point]).all(axis=1)
+    layout[coinciding] += _step(layout, point, rng)
 
 
 def stretch(layout: Ints, point: int, rng: np.random.Generator) -> None:
@@ -74,25 +70,20 @@ def relocate(layout: Ints, point: int, rng: np.random.Generator) -> None:
     n = len(layout) // 2
     request = n + point % n
     server = int(np.abs(layout[:n] - layout[request]).sum(axis=1).argmin())
-    here, there = layout[_pick(2 * n, rng)], layout[_pick(2 * n, rng)]
+    here = layout[_pick(2 * n, rng)]
+    there = layout[_pick(2 * n, rng)]
     layout[server] = layout[request] = here + ((here - there) * rng.uniform(-1, 1)).astype(np.int64)
     reorder(layout, request, rng)
 
 
-_MOVES: tuple[Callable[[Ints, int, np.random.Generator], None], ...] = (
-    nudge,
-    shift_together,
-    stretch,
-    copy_onto,
-    reorder,
-    relocate,
-)
+_MOVES = (nudge, shift_together, stretch, copy_onto, reorder, relocate)
 
 
 def neighbour(layout: Ints, rng: np.random.Generator) -> Ints:
     """A copy after one random move, shrunk to fit the grid if it has outgrown it."""
     moved = layout.copy()
-    _MOVES[_pick(len(_MOVES), rng)](moved, _pick(len(layout), rng), rng)
+    move = _MOVES[_pick(len(_MOVES), rng)]
+    move(moved, _pick(len(layout), rng), rng)
     moved -= moved.min(axis=0)
     while moved.max() > GRID:
         moved >>= 1

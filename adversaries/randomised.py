@@ -51,11 +51,13 @@ class StarRandomSeparation(LyingStar):
     """
 
     def _hidden_rounds(self, rule: QueryRule) -> int:
+        """(m + 1)k: the rounds from the request at the centre to the end."""
         return (self.lies + 1) * (rule.separation or rule.cooldown or rule.period(self.n))
 
     def accept(self, terms: Terms) -> Terms:
         terms = super().accept(terms)
-        separation, needed = terms.rule.separation, self._hidden_rounds(terms.rule)
+        separation = terms.rule.separation
+        needed = self._hidden_rounds(terms.rule)
         if separation and self.n % separation:
             raise InputError(
                 f"StarRandomSeparation needs a separation that divides n, and {separation} does not divide "
@@ -70,12 +72,13 @@ class StarRandomSeparation(LyingStar):
 
     def request(self, episode: StarEpisode, round_: int, taken: int | None) -> int:
         remaining = self.n - round_ + 1
-        return (
-            episode.centre if remaining == self._hidden_rounds(episode.terms.rule) else episode.random_leaf()
-        )
+        if remaining == self._hidden_rounds(episode.terms.rule):
+            return episode.centre
+        return episode.random_leaf()
 
     def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
-        hidden, theorem = self._hidden_rounds(rule), "Theorem D.3" if self.lies else "Theorem 4.4"
+        hidden = self._hidden_rounds(rule)
+        theorem = "Theorem D.3" if self.lies else "Theorem 4.4"
         if len(earliest_queries(rule, self.n, self.n - hidden + 1)) > self.lies:
             return LowerBound(
                 None, f"{theorem} needs a separation, or a policy can wait for the centre and then ask"

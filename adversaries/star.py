@@ -14,16 +14,18 @@ import numpy as np
 
 from matchgym._runtime.errors import MAX_N, InputError, whole_number
 from matchgym._runtime.jit import kernel
-from matchgym.adversaries.adversary import OwnOracle
+from matchgym.adversaries.adversary import NO_OPTIMUM_YET, OwnOracle
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import Geometry
 from matchgym.core.optimum import Optimum
 from matchgym.core.streams import below, draw_key, open_stream
-from matchgym.envs.rows import Rows
+from matchgym.envs._batch.episodes import EpisodeBatch
 from matchgym.envs.source import Episode, Extent, Terms
 
-_FIRST = np.zeros(1, np.int64)
+#: The vertex that follows the last request.
+_NO_REQUEST = -1
+_ONE_SLOT = np.zeros(1, np.int64)
 _MATRICES: WeakValueDictionary[int, Floats] = WeakValueDictionary()
 
 
@@ -44,31 +46,37 @@ def star_matrix(n: int) -> Floats:
 
 
 @kernel
-def _show(rows: Ints, vertices: Ints, distances: Floats) -> None:
-    """Write each vertex's distances to the leaves in its row; zeros for −1, which follows the last request."""
-    n = distances.shape[1]
-    for i in range(len(rows)):
-        row, vertex = distances[rows[i]], vertices[i]
-        for leaf in range(n):
-            row[leaf] = 1.0 if vertex == n else 0.0 if vertex in (leaf, -1) else 2.0
+def _show(slots: Ints, vertices: Ints, distances: Floats) -> None:
+    """Write each vertex's distances to the leaves in its slot, or zeros after the last request."""
+    centre = distances.shape[1]
+    for i in range(len(slots)):
+        row = distances[slots[i]]
+        vertex = vertices[i]
+        if vertex == _NO_REQUEST:
+            row[:] = 0.0
+        elif vertex == centre:
+            row[:] = 1.0
+        else:
+            row[:] = 2.0
+            row[vertex] = 0.0
 
 
-class StarRows(Rows):
-    """A batch of stars. Each still chooses its request in Python, but all are shown at once."""
+class StarBatch(EpisodeBatch):
+    """An accelerator for a batch of stars. Each still chooses its request in Python, but all are shown at once."""
 
-    def move_on(self, rows: Ints, rulings: Ints) -> None:
-        episodes: Any = self.board.episodes
-        vertices = [
-            episodes[i].after(server) for i, server in zip(rows.tolist(), rulings[rows].tolist(), strict=True)
-        ]
-        _show(rows, np.array(vertices, np.int64), self.board.distances)
+    def move_on(self, slots: Ints, servers: Ints) -> None:
+        episodes: Any = self.state.episodes
+        vertices = [episodes[slot].after(servers.item(slot)) for slot in slots.tolist()]
+        _show(slots, np.array(vertices, np.int64), self.state.distances)
 
 
 class Leaves(Geometry):
     """The star's servers. Their n × n table is built only for a policy that reads it."""
 
     def __init__(self, n: int) -> None:
-        self.metric, self.n, self.points = "matrix", n, None
+        self.metric = "matrix"
+        self.n = n
+        self.points = None
 
     @cached_property
     def distances(self) -> Floats:
@@ -91,15 +99,16 @@ class StarEpisode(Episode):
     def __init__(self, star: "Star", terms: Terms, rng: np.random.Generator, draw: int) -> None:
         super().__init__(terms)
         self.star = star
-        self.centre = n = star.n
+        self.centre = star.n
         self.requests: list[int] = []
         self.named: list[int] = []
         self.lied: list[int] = []
-        self.open = np.ones(n, np.bool_)
-        self._key, self._draw = draw_key(rng), draw
-        self._order = rng.permutation(n)
-        self._passed = self._centres = 0
-        self._optimum: Optimum | None = None
+        self.open = np.ones(star.n, np.bool_)
+        self._key = draw_key(rng)
+        self._draw = draw
+        self._order = rng.permutation(star.n)
+        self._passed = 0  # The leaves at the front of the order that are known to be closed.
+        self._centres = 0
         self._request(star.request(self, 1, None))
 
     @property
@@ -129,7 +138,7 @@ class StarEpisode(Episode):
 
     def row(self, round_: int) -> Floats:
         row = np.empty((1, self.star.n))
-        _show(_FIRST, np.array(self.requests[round_ - 1 : round_]), row)
+        _show(_ONE_SLOT, np.array(self.requests[round_ - 1 : round_]), row)
         return row.ravel()
 
     def predict(self, round_: int) -> Mask:
@@ -150,25 +159,28 @@ class StarEpisode(Episode):
 
     def after(self, server: int) -> int:
         """Hear the policy's choice, and return the next request, or −1 after the last."""
-        if (made := len(self.requests)) == self.centre:
-            return -1
-        self._request(vertex := self.star.request(self, made + 1, server))
-        return vertex
+        if len(self.requests) == self.star.n:
+            return _NO_REQUEST
+        self._request(self.star.request(self, len(self.requests) + 1, server))
+        return self.requests[-1]
 
     def served(self, round_: int, server: int) -> None:
         self.after(server)
 
     def optimum(self) -> Optimum:
-        if self._optimum is None:
-            n = self.star.n
-            if len(self.requests) < n:
-                raise InputError("an adversary has no optimum before its last request; play the episode out")
-            requests = np.array(self.requests, np.int64)
-            matching = requests.copy()
-            matching[requests == self.centre] = [*self.named, *np.flatnonzero(self.open)]
-            self._optimum = Optimum(Instance("matrix", np.arange(n), requests, star_matrix(n), matching))
-            self._optimum.release()
-        return self._optimum
+        if len(self.requests) < self.star.n:
+            raise InputError(NO_OPTIMUM_YET)
+        return self._solved
+
+    @cached_property
+    def _solved(self) -> Optimum:
+        requests = np.array(self.requests, np.int64)
+        matching = requests.copy()
+        matching[requests == self.centre] = [*self.named, *np.flatnonzero(self.open)]
+        leaves = np.arange(self.star.n)
+        optimum = Optimum(Instance("matrix", leaves, requests, star_matrix(self.star.n), matching))
+        optimum.release()
+        return optimum
 
 
 class Star(OwnOracle):
@@ -176,7 +188,7 @@ class Star(OwnOracle):
 
     #: How many answers may show a decoy.
     lies = 0
-    rows = StarRows
+    rows = StarBatch
 
     def __init__(self, n: int = 100) -> None:
         self.n = whole_number("n", n, 1, MAX_N)

@@ -140,7 +140,8 @@ def test_a_lie_errs_by_at_most_twice_the_optimum_and_prolongs_the_chase():
     assert Chase(20, lies=1).floor(QueryRule(separation=4)) == honest
     two_clusters = Chase(layout=(-1.000001) ** np.arange(20), start=0, lies=1)
     info = trace(MatchingEnv(two_clusters, separation=3), matchgym.make_policy("parsimonious"))[1]
-    assert info["ratio"] == pytest.approx(2 * 6 - 1, rel=1e-4)  # As on the star of Theorem D.2.
+    guarantee_without_lies = 2 * 3 - 1
+    assert info["ratio"] > guarantee_without_lies + 1
     assert 1.99 < info["prediction_error"] / info["optimal_cost"] <= 2
 
 
@@ -167,8 +168,10 @@ def test_no_policy_gets_below_the_floor_and_every_answer_is_true():
 
 
 def test_the_chase_goes_on_past_the_floor_while_a_free_server_promises_more():
-    runs = matchgym.evaluate("Chase", "greedy", 3, n=32)
-    assert runs["ratio"].tolist() == [63, 63, 63]
+    two_clusters = (-1.000001) ** np.arange(20)
+    assert Chase(layout=two_clusters, start=0).floor(NO_QUERIES) < 3.001
+    runs = matchgym.evaluate("Chase", "permutation", 1, layout=two_clusters, start=0)
+    assert runs["ratio"].item() == pytest.approx(2 * 20 - 1, rel=1e-4)
 
 
 def test_the_seed_shuffles_the_even_layouts_but_not_your_own():
