@@ -174,7 +174,8 @@ class Chase(OwnOracle):
     """`matchgym/Chase-v0`: each request lands on the server that the policy has just taken.
 
     The chase goes on until it has forced the layout's *floor*, the ratio that no policy can avoid, and for as
-    long after that as a free server promises more. A true answer also ends it. No query is allowed by default.
+    long after that as a free server promises more. A true answer also ends it.
+    As for the other adversaries, the default rule is separation 10; `budget=0` allows no query.
 
     Args:
         n: the number of servers; 100 by default, or as many as the layout has.
@@ -187,11 +188,9 @@ class Chase(OwnOracle):
 
     Example:
         >>> from matchgym import QueryRule
-        >>> round(Chase(n=100).lower_bound(QueryRule()).ratio, 3)
+        >>> round(Chase(n=100).lower_bound(QueryRule(budget=0)).ratio, 3)
         7.444
     """
-
-    default_rule = QueryRule()
 
     def __init__(
         self,
@@ -239,7 +238,7 @@ class Chase(OwnOracle):
 
         It is the floor. A floor of 1 holds whatever the chase does, so then the floor without queries is taken.
         """
-        return self.floor(rule) if self.floor(rule) > 1 else self.floor(QueryRule())
+        return self.floor(rule) if self.floor(rule) > 1 else self.floor(QueryRule(budget=0))
 
     def begin(self, terms: Terms, rng: np.random.Generator, index: int, draw: int) -> ChaseEpisode:
         layout = self.layout

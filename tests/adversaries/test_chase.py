@@ -14,7 +14,7 @@ from matchgym.envs import MatchingEnv
 
 from helpers import any_rule, cheapest, trace
 
-NO_QUERIES = QueryRule()
+NO_QUERIES = QueryRule(budget=0)
 
 
 class Walker:
@@ -152,7 +152,9 @@ def test_no_policy_gets_below_the_floor_and_every_answer_is_true():
         servers, start = small_layout(rng, 1 + number % 2, shared_places=number % 3 == 0)
         chases.append(Chase(layout=servers, start=start))
     answers = 0
-    for chase, rule, seed in itertools.product(chases, ({}, any_rule(rng), {"separation": 3}), range(3)):
+    for chase, rule, seed in itertools.product(
+        chases, ({"budget": 0}, {"budget": 4} | any_rule(rng), {"separation": 3}), range(3)
+    ):
         env = MatchingEnv(chase, **rule)
         steps, info = trace(env, Erratic(), seed)
         played = env.played()
@@ -170,7 +172,7 @@ def test_no_policy_gets_below_the_floor_and_every_answer_is_true():
 def test_the_chase_goes_on_past_the_floor_while_a_free_server_promises_more():
     two_clusters = (-1.000001) ** np.arange(20)
     assert Chase(layout=two_clusters, start=0).floor(NO_QUERIES) < 3.001
-    runs = matchgym.evaluate("Chase", "permutation", 1, layout=two_clusters, start=0)
+    runs = matchgym.evaluate("Chase", "permutation", 1, layout=two_clusters, start=0, budget=0)
     assert runs["ratio"].item() == pytest.approx(2 * 20 - 1, rel=1e-4)
 
 

@@ -1,11 +1,9 @@
-"""Names that `matchgym.adversaries.star` had."""
+"""`StarRows` is now `StarBatch`."""
 
+from matchgym._compat._renaming import old_methods
+from matchgym._compat.envs.rows import NEW_NAMES
 from matchgym.adversaries.star import StarBatch
-from matchgym.core.arrays import Ints
 
 
-class StarRows(StarBatch):
-    """`StarBatch`, with the released names of its arguments."""
-
-    def move_on(self, rows: Ints, rulings: Ints) -> None:
-        super().move_on(rows, rulings)
+class StarRows(old_methods(StarBatch, **NEW_NAMES)):  # type: ignore[misc]
+    pass

@@ -31,6 +31,8 @@ _SPACES = {1: "on the line", 2: "in the plane"}
 class _ToTheEnd(Chase):
     """A chase that only a query or the last server ends."""
 
+    default_rule = QueryRule()
+
     def target(self, rule: QueryRule) -> float:
         return math.inf
 
