@@ -324,3 +324,33 @@ def test_a_model_that_has_played_can_be_copied_twice():
     policy = ModelPolicy(model)
     scores(policy)
     assert own_loop(model, env) == scores(copy.deepcopy(copy.deepcopy(policy)))
+
+
+@pytest.mark.parametrize("kind", ["plain", "stacked", "recurrent", "shown its reward"])
+def test_a_model_of_the_timing_view_plays_as_in_its_environment(kind, tmp_path):
+    arguments = {"view": "timing", "query_cost": 0.05, **SMALL}
+    if kind == "shown its reward":
+        env = DummyVecEnv([lambda: ShowsReward(gym.make("matchgym/Plane-v0", **arguments))])
+    else:
+        env = make_vec_env("Plane", benchmark_seeds=True, **arguments)
+    if kind == "stacked":
+        env = VecFrameStack(env, 3)
+    model = (
+        RecurrentPPO("MlpLstmPolicy", env, seed=0) if kind == "recurrent" else PPO("MlpPolicy", env, seed=0)
+    )
+    _ask_about_half_the_time(model, env)
+    assert ModelPolicy(model).batched == (kind == "plain")
+    assert own_loop(model, env) == scores(model, query_cost=0.05)
+    if kind == "plain":
+        model.save(tmp_path / "model.zip")
+        assert own_loop(model, env) == scores(tmp_path / "model.zip", query_cost=0.05)
+
+
+def _ask_about_half_the_time(model, env):
+    """An untrained network gives one answer everywhere, which would hide a wrong observation."""
+    gaps = []
+    head = model.policy.action_net
+    hook = head.register_forward_hook(lambda _, __, logits: gaps.append((logits[0, 1] - logits[0, 0]).item()))
+    own_loop(model, env, 2)
+    hook.remove()
+    head.bias.data[1] -= np.mean(gaps)

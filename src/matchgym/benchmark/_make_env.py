@@ -24,9 +24,9 @@ def make_as_registered(env: str, **arguments: Any) -> Any:
         raise error.__cause__ or error from None  # Gymnasium appends all the arguments.
     if not isinstance(made.unwrapped, MatchingEnv):
         raise InputError(f"{env} is not a matchgym environment; see `matchgym list`")
-    task = made.unwrapped.task
-    separation, _, budget = task.limits
-    most_steps = task.rounds + min(budget, task.rounds // separation)
+    config = made.unwrapped.config
+    separation, _, budget = config.limits
+    most_steps = config.rounds + min(budget, config.rounds // separation)
     limit = made.spec and made.spec.max_episode_steps
     if limit and limit < most_steps:
         raise InputError(
@@ -38,8 +38,8 @@ def make_as_registered(env: str, **arguments: Any) -> Any:
 def raw_env(made: Any) -> MatchingEnv:
     """The same episodes without wrappers, in the raw view, with distances as rewards and no labels."""
     inner: MatchingEnv = made.unwrapped
-    raw = inner.task.raw()
-    return inner if raw is inner.task else MatchingEnv(raw)
+    raw = inner.config.raw()
+    return inner if raw is inner.config else MatchingEnv(raw)
 
 
 def make_env(env: str, **arguments: Any) -> MatchingEnv:

@@ -263,16 +263,16 @@ def reset_batch(policy: Any, settings: Sequence[Setting], rngs: Sequence[np.rand
             _call_reset(policy, setting, rng)
 
 
-def as_actions(given: Any, size: int, count: int | None = None) -> Ints:
-    """`size` actions below `count`, from a list or from any library's array."""
+def as_actions(given: Any, size: int, count: int | None = None, *, booleans: bool = False) -> Ints:
+    """`size` actions below `count`, from a list or from any library's array. True is one only with `booleans`."""
     kinds = set(map(type, given)) if isinstance(given, list) else set()
     if tuple in kinds:
         raise InputError(
             "the action is a tuple, as from model.predict; give the model itself, or the first part"
         )
     actions = np.asarray(given.cpu() if hasattr(given, "cpu") else given)
-    whole_numbers = actions.dtype.kind in "iu" and kinds.isdisjoint((bool, np.bool_))
-    well_formed = whole_numbers and actions.shape == (size,)
+    has_booleans = actions.dtype.kind == "b" or not kinds.isdisjoint((bool, np.bool_))
+    well_formed = actions.shape == (size,) and actions.dtype.kind in "iub" and (booleans or not has_booleans)
     if well_formed and (count is None or 0 <= actions.min() <= actions.max() < count):
         return actions.astype(np.int64)
     wanted = "1 whole number" if size == 1 else f"{size} whole numbers"

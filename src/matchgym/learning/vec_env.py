@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from matchgym._runtime.errors import InputError, whole_number
 from matchgym.core.arrays import Bools, Observation
-from matchgym.envs.capacity import check_batch
+from matchgym.envs._batch.capacity import check_capacity
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
 from matchgym.envs.vector import MatchingVectorEnv
@@ -187,7 +187,7 @@ class BatchedVecEnv(VecEnv):
             return [getattr(self, attr_name)] * len(seats)
         if attr_name == "setting":
             return [batch.setting(row) for batch, row in seats]
-        if attr_name in ("unit", "np_random"):
+        if attr_name in ("unit", "np_random", "state"):
             return [batch.call(attr_name)[row] for batch, row in seats]
         return [getattr(batch, attr_name) for batch, _ in seats]
 
@@ -225,8 +225,8 @@ class FeatureVecEnv(BatchedVecEnv):
 
     def __init__(self, batches: Sequence[MatchingVectorEnv]) -> None:
         for batch in batches:
-            check_batch(batch.task, batch.num_envs, tables=1)
-        if any(batch.task.view is not None for batch in batches):
+            check_capacity(batch.config, batch.num_envs, tables=1)
+        if any(batch.config.view is not None for batch in batches):
             raise InputError(
                 "features describe every server of the raw view; leave out the view, or features"
             )
@@ -235,12 +235,12 @@ class FeatureVecEnv(BatchedVecEnv):
 
     def _described(self, obs: Observation, fresh: Bools) -> Any:
         for batch, span in self._spans:
-            task = batch.task
+            config = batch.config
             rows = np.flatnonzero(fresh[span])
             if len(rows):
-                batch.game.rows.distances_between(rows, self.bank.kept.between[span])
-                self.bank.restart(span.start + rows, task.limits, task.rounds, task.terms.query_cost)
-        return self.bank.observe(obs, crew=self.batches[0].game.crew)
+                batch.dynamics.episodes.distances_between(rows, self.bank.kept.between[span])
+                self.bank.restart(span.start + rows, config.limits, config.rounds, config.terms.query_cost)
+        return self.bank.observe(obs, crew=self.batches[0].dynamics.threads)
 
     def reset(self) -> Any:
         return self._described(super().reset(), np.ones(self.num_envs, bool))

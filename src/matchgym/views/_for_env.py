@@ -19,7 +19,7 @@ def for_env(policy: Any, env: Any) -> Any:
         return _held_to(policy, getattr(inner.spec, "kwargs", {}))
     if wrap is not None:
         policy = Wrapped(policy, wrap, inner.observation_space, inner.action_space, not wrap.regret)
-    return through_view(policy, inner.task.view)
+    return through_view(policy, inner.config.view)
 
 
 def knows_its_view(policy: Policy) -> bool:

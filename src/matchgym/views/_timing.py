@@ -14,7 +14,7 @@ from matchgym._runtime.jit import kernel
 from matchgym._runtime.threads import ONE_THREAD, Threads
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
 from matchgym.core.sets import entering
-from matchgym.views.features import CONTEXT_FEATURES, Singles
+from matchgym.views._describe import CONTEXT_FEATURES, Context, Singles
 from matchgym.views.nearest import NearestBank, View
 
 #: The action that queries before the request is served, where the rule allows a query. The other action is 0.
@@ -41,7 +41,18 @@ ENTRIES = (
     "price of a query",
 )
 # The last nine entries are these of the features' context.
-_FROM_CONTEXT = [0, 1, 4, 7, 8, 9, 12, 13, 14]
+_CONTEXT_NAMES = (
+    "due",
+    "time_left",
+    "staleness",
+    "dropped",
+    "drift",
+    "misfit",
+    "queries_left",
+    "query_rate",
+    "query_cost",
+)
+_FROM_CONTEXT = [Context._fields.index(name) for name in _CONTEXT_NAMES]
 _BOUND = 10.0
 
 

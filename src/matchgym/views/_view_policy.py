@@ -10,8 +10,17 @@ import numpy as np
 
 from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.core.arrays import Ints, Observation
-from matchgym.core.policy import as_actions, as_policy, batch_of_one, is_batched, name_of, reset_batch
+from matchgym.core.policy import (
+    Batched,
+    as_actions,
+    as_policy,
+    batch_of_one,
+    is_batched,
+    name_of,
+    reset_batch,
+)
 from matchgym.core.setting import Setting
+from matchgym.views._timing import ASK, Timing, TimingBank
 from matchgym.views._wrapped import Wrapped, reward_of
 from matchgym.views.nearest import MOST_NEAREST, NearestBank, View, steady_pace
 
@@ -59,7 +68,9 @@ class ViewPolicy(ABC):
         """The same for each row of a batch."""
         return self._choose(obs, getattr(self.policy, "act_batch", self._decide_one))
 
-    def _decide_one(self, seen: Any) -> list[Any]:
+    def _decide_one(self, seen: Any) -> Any:
+        if isinstance(self.policy, Batched):
+            return self.policy.act_batch(seen)
         return [self.policy.act(seen[0])]
 
     def _start(self, settings: Sequence[Setting]) -> None:
@@ -67,6 +78,13 @@ class ViewPolicy(ABC):
             raise InputError(f"a model needs no {type(self).__name__}; use matchgym.as_policy(model)")
         check_view(self.view, self.asked_of_view)
         self._setting = settings[0]
+
+    def _tell_wrappers(self, obs: Observation, actions: Ints, *, has_asked: bool) -> None:
+        """Give Gymnasium wrappers the step's reward. A query that the view made is paid with its request."""
+        if isinstance(self.policy, Wrapped):
+            only_row = {key: value[0] for key, value in obs.items()}
+            price = self._setting.query_cost if has_asked else 0.0
+            self.policy.hear(reward_of(int(actions[0]), only_row, self._setting) - price)
 
     @abstractmethod
     def _choose(self, obs: Observation, decide: Callable[[Any], Any]) -> Ints:
@@ -103,7 +121,7 @@ class NearestView(ViewPolicy):
         first = settings[0]
         self._bank = NearestBank(self.view, len(settings), first.n)
         for row, setting in enumerate(settings):
-            self._bank.features.start(row, setting)
+            self._bank.start(row, setting)
         self._paced = steady_pace(first.rule.limits(first.rounds), first.rounds) & self.view.paced
 
     def _choose(self, obs: Observation, decide: Callable[[Any], Any]) -> Ints:
@@ -114,23 +132,79 @@ class NearestView(ViewPolicy):
         seen = self._bank.observe(obs)
         choices = as_actions(decide(seen), len(seen), self.view.actions)
         actions = self._bank.raw_actions(choices, may_ask)
-        if isinstance(self.policy, Wrapped):
-            price = self._setting.query_cost if query_is_due else 0.0
-            only_row = {key: value[0] for key, value in obs.items()}
-            self.policy.hear(reward_of(int(actions[0]), only_row, self._setting) - price)
+        self._tell_wrappers(obs, actions, has_asked=query_is_due)
         return actions
+
+
+class TimingView(ViewPolicy):
+    """Shows a policy what an environment with `view="timing"` would. It says when to query, and `direct` serves.
+
+    The policy then stands in one table with the baselines, on any id and at any n. A Stable-Baselines3 model of
+    that view needs no such call.
+
+    A policy with `act_batch` plays many episodes at once, unless it keeps a state, as a `reset_batch` shows.
+    A query holds up one episode while the others move on, so some rows of a batch are not due for a decision.
+    Their answers are ignored, but they would spoil a state.
+
+    Args:
+        policy: takes the flat observation, and returns 1 or True to query before the request is served.
+
+    Example:
+        >>> import matchgym
+        >>> surprised = TimingView(lambda view: view[1] > 0)  # The nearest server left is not at the request.
+        >>> matchgym.evaluate("Booked", surprised, episodes=2, n=20, budget=1)["queries"].tolist()
+        [1, 1]
+    """
+
+    def __init__(self, policy: Any) -> None:
+        super().__init__(policy, Timing())
+
+    @property
+    def batched(self) -> bool:
+        """Whether `act_batch` may be called."""
+        return super().batched and not getattr(self.policy, "remembers", True)
+
+    def _start(self, settings: Sequence[Setting]) -> None:
+        super()._start(settings)
+        size = len(settings)
+        self._bank = TimingBank(size, self._setting.n, self._setting.rounds)
+        for row, setting in enumerate(settings):
+            self._bank.features.start(row, setting)
+        self._round = np.zeros(size, np.int64)
+        self._actions = np.zeros(size, np.int64)
+
+    def _choose(self, obs: Observation, decide: Callable[[Any], Any]) -> Ints:
+        query = self._setting.n
+        is_new_round = obs["round"][:, 0] > self._round
+        self._round = obs["round"][:, 0].copy()
+        has_asked = self._actions == query
+
+        asks = np.zeros_like(is_new_round)
+        if is_new_round.any():
+            seen = self._bank.observe(obs, np.flatnonzero(is_new_round))
+            choices = as_actions(decide(seen), len(seen), self.view.actions, booleans=True)
+            asks = is_new_round & (choices == ASK) & (obs["action_mask"][:, -1] == 1)
+        self._actions[asks] = query
+
+        serving = np.flatnonzero((is_new_round | has_asked) & ~asks)
+        if len(serving):
+            self._actions[serving] = self._bank.serve(obs, serving)[serving]
+            self._tell_wrappers(obs, self._actions, has_asked=has_asked[0])
+        return self._actions.copy()
 
 
 def through_view(policy: Any, view: Any) -> Any:
     """A policy of this view as a policy of the raw view, which is None."""
     if view is None:
         return policy
+    if isinstance(view, Timing):
+        return TimingView(policy)
     return NearestView(policy, view.nearest, view.ask)
 
 
 def views_with(actions: int, asked: Mapping[str, Any]) -> list[Any]:
     """The views that a model with this many actions may be of, likeliest first. A wrapper may change the count."""
-    views = [View(**asked)]
+    views: list[Any] = [View(**asked), Timing()]
     for nearest, ask in ((actions, "paced"), (actions - 1, "policy")):
         if 1 <= nearest <= MOST_NEAREST:
             views.append(View(nearest, ask))

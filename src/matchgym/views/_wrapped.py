@@ -105,7 +105,7 @@ class Rewrap:
         inner = env.unwrapped
         passive = {id(layer) for layer in layers(env) if _is_passive(layer)}
         #: Whether the wrappers had regrets as rewards.
-        self.regret = getattr(getattr(inner, "task", None), "regret", False)
+        self.regret = getattr(getattr(inner, "config", None), "regret", False)
 
         class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             """Leaves out the environment itself, and the passive wrappers."""

@@ -38,7 +38,7 @@ class Inner(NamedTuple):
     @classmethod
     def of(cls, env: Any) -> "Inner":
         """For an unwrapped environment or a batch."""
-        return cls(env.task.view, env.task.observation_space())
+        return cls(env.config.view, env.config.observation_space())
 
 
 @dataclass

@@ -17,8 +17,8 @@ from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym._runtime.user_code import with_seeded_globals
 from matchgym.core.arrays import Observation
 from matchgym.core.setting import Setting
+from matchgym.envs._config import observation_space
 from matchgym.envs.source import Extent
-from matchgym.envs.task import observation_space
 from matchgym.learning._models.loading import load_model as load_model
 from matchgym.learning._models.network import NetworkPolicy, has_memory
 from matchgym.learning._models.pipeline import REMEDY, Inner, Pipeline, live_pipeline, named_pipeline

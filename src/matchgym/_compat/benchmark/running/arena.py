@@ -20,7 +20,7 @@ class Arena(NamedTuple):
     @classmethod
     def of(cls, env: str, arguments: Mapping[str, Any]) -> "Arena":
         made = make_as_registered(env, **arguments)
-        return cls(raw_env(made), made.unwrapped.task.view, made if active_layers(made) else None)
+        return cls(raw_env(made), made.unwrapped.config.view, made if active_layers(made) else None)
 
     def seat(self, policy: Policy) -> Policy:
         if self.wrapped is not None:
