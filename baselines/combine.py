@@ -1,44 +1,31 @@
-"""The paper's combination of two algorithms (Theorem 2.3, Algorithm 3)."""
+"""The paper's combination of two algorithms (its Algorithm 3). `combiner.py` has the shadows and the phases."""
 
 import numpy as np
 
 from matchgym._runtime.errors import InputError, non_negative
 from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Guarantee
-from matchgym.baselines.combiner import LEADER, LIMIT, Combiner, Part, phase_leader
-from matchgym.baselines.feed import Feed
+from matchgym.baselines.combiner import FIRST, LEADER, LIMIT, SECOND, Combiner, Part, phase_leader
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.sets import stand_in
 from matchgym.core.setting import Setting
 
 
-@kernel
-def _follow(
-    between: Floats,
-    rows: Floats,
-    first: Ints,
-    second: Ints,
-    ledger: Floats,
-    led: Mask,
-    used: Mask,
-    partners: Ints,
-) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        before = ledger[LEADER]
-        leader = phase_leader(ledger, rows[i], first[i], second[i])
-        if leader != before:
-            partners[:] = -1
-        choices[i] = stand_in(between, second[i] if leader else first[i], led[leader], used, partners)
-        used[choices[i]] = led[0, first[i]] = led[1, second[i]] = 1
-    return choices
-
-
 class Combine(Combiner):
     """Follows two policies in turn, each until its cost passes a limit that doubles at every change.
 
-    Cost ≤ 9·min(cost of `first`, cost of `second`), provided that `unit` is at most that minimum.
-    By default the unit is found from the first costs, so that always holds; `unit=1` is the paper's.
+    By the paper's Theorem 2.3, **cost ≤ 9·min(cost of `first`, cost of `second`)**, provided that `unit` is at
+    most that minimum.
+
+    Args:
+        first: the policy that leads the odd phases. It may be anything that `evaluate` takes as a policy.
+        second: the policy that leads the even phases.
+        unit: half of the first phase's limit. The paper's is 1. By default it is found from the first costs,
+            so that the bound holds at every scale.
+
+    Example:
+        >>> Combine("parsimonious", "greedy", unit=1)
+        combine(parsimonious, greedy, unit=1.0)
     """
 
     family = "combine"
@@ -49,24 +36,48 @@ class Combine(Combiner):
         if self.unit == 0:
             raise InputError("unit is 0; give a positive one, or None for the scale-free default")
 
-    def arguments(self) -> list[str]:
-        return super().arguments() + [f"unit={self.unit!r}"] * (self.unit is not None)
-
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
         self.ledger[LIMIT] = 2 * (self.unit or 0)
-        self._partners = np.full(len(taken), -1)
+        #: The matching of the leader's free servers with the really free ones. It is −1 where it must be solved.
+        self.partners = np.full(len(taken), -1)
+
+    def decide(self, row: Floats, prediction: Mask | None, first: int, second: int) -> int:
+        between = self.setting.server_distances
+        return follow_the_leader(between, row, first, second, self.ledger, self.led, self.used, self.partners)
 
     def adopt(self, taken: Mask) -> None:
         super().adopt(taken)
-        self._partners[:] = -1
+        self.partners[:] = -1
 
-    def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
-        between = self.setting.server_distances
-        return _follow(between, feed.rows, first, second, self.ledger, self.led, self.used, self._partners)
+    def arguments(self) -> list[str]:
+        if self.unit is None:
+            return super().arguments()
+        return [*super().arguments(), f"unit={self.unit!r}"]
 
     def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         better = self.better_guarantee(setting, optimal_cost, error)
         if better is None or better.cost < (self.unit or 0):
             return None
         return Guarantee(9 * better.cost, f"9 × [{better.source}]")
+
+
+@kernel
+def follow_the_leader(
+    between: Floats, row: Floats, first: int, second: int, ledger: Floats, led: Mask, used: Mask, partners: Ints
+) -> int:
+    """Algorithm 3, for one round in which the parts have chosen the servers `first` and `second`."""
+    # 1. End each phase whose leader has passed its limit.
+    last_leader = ledger[LEADER]
+    leader = phase_leader(ledger, row, first, second)
+    if leader != last_leader:
+        partners[:] = -1
+
+    # 2. Match the leader's free servers with the really free ones. The partner of the leader's choice serves.
+    wanted = first if leader == FIRST else second
+    server = stand_in(between, wanted, led[leader], used, partners)
+
+    used[server] = 1
+    led[FIRST, first] = 1
+    led[SECOND, second] = 1
+    return server

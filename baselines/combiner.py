@@ -1,40 +1,43 @@
-"""What `Combine` and `Guarded` share: two parts run in shadow, and the doubling phases."""
+"""What `Combine` and `Guarded` share: two parts that run in shadow, and the doubling phases.
+
+To run *in shadow* is to play on a free set of one's own, as if alone. What a part pays there is its *total*.
+"""
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from matchgym._runtime.errors import InputError
 from matchgym._runtime.jit import kernel
+from matchgym.baselines._identity import runs_on_schedule, with_parts
+from matchgym.baselines._stepping import served_by
 from matchgym.baselines.algorithm import Algorithm, Guarantee
-from matchgym.baselines.feed import Feed
-from matchgym.baselines.shadow import Shadow
-from matchgym.core.arrays import Floats, Ints, Mask, Observation
-from matchgym.core.policy import FunctionPolicy, Policy
+from matchgym.baselines.shadow import as_algorithm
+from matchgym.core.arrays import Floats, Mask, Observation
 from matchgym.core.setting import Setting
 
-Part: TypeAlias = Policy | Callable[[Observation], int]
+#: Whatever `evaluate` takes as one policy.
+Part: TypeAlias = Any
 
-# The entries of a ledger, after the two parts' totals: the current phase's limit, and its leader.
-LIMIT, LEADER = 2, 3
+# The entries of a ledger: the two parts' totals, the phase's limit, the part that leads it, and the real total.
+FIRST, SECOND, LIMIT, LEADER, PAID = range(5)
 
 
 @kernel
 def phase_leader(ledger: Floats, row: Floats, first: int, second: int) -> int:
-    """Charge the parts for their choices, and return the one that the doubling phases follow now.
+    """Charge the parts for the servers that they chose, and return the part that leads this round.
 
-    Phase i follows part (i − 1) mod 2 until its total exceeds 2^i·unit. While there is no unit, a
-    part that has paid nothing leads; then the unit is the smaller total.
+    Phase i = 1, 2, ... is led by the first part if i is odd, and otherwise by the second. It ends, before the
+    round is served, once its leader's total exceeds the limit 2^i·unit. A phase can be empty.
     """
-    ledger[0] += row[first]
-    ledger[1] += row[second]
+    ledger[FIRST] += row[first]
+    ledger[SECOND] += row[second]
     leader = int(ledger[LEADER])
     if ledger[LIMIT] == 0:
-        leader = 1 if ledger[0] > 0 and ledger[1] == 0 else 0
-        ledger[LIMIT] = 2 * min(ledger[0], ledger[1])
+        # There is no unit yet. A part that has paid nothing leads; once both have paid, the smaller total is the unit.
+        leader = SECOND if ledger[FIRST] > 0 and ledger[SECOND] == 0 else FIRST
+        ledger[LIMIT] = 2 * min(ledger[FIRST], ledger[SECOND])
     while ledger[leader] > ledger[LIMIT]:
         leader = 1 - leader
         ledger[LIMIT] *= 2
@@ -42,76 +45,65 @@ def phase_leader(ledger: Floats, row: Floats, first: int, second: int) -> int:
     return leader
 
 
-def _as_algorithm(part: Part) -> Algorithm:
-    if isinstance(part, Algorithm):
-        return copy.deepcopy(part)  # It may serve elsewhere too.
-    if isinstance(part, type) or not (isinstance(part, Policy) or callable(part)):
-        raise InputError(f"{part!r} is no policy; give one such as Greedy() or make_policy('greedy')")
-    return Shadow(part if isinstance(part, Policy) else FunctionPolicy(part))
-
-
 class Combiner(Algorithm):
-    """Runs two policies in shadow, each on its own free set.
+    """Runs two policies in shadow. A subclass writes `decide`, which serves in the light of their choices.
 
-    A query is made when either asks and the rule allows. The answer goes to those that asked; one
-    that is refused carries on without.
+    The parts share the real oracle. A query is made when either asks and the rule allows. The answer goes to
+    the parts that asked, and a part that is refused carries on without.
     """
 
     def __init__(self, first: Part, second: Part) -> None:
-        self.parts = _as_algorithm(first), _as_algorithm(copy.deepcopy(second) if second is first else second)
+        if second is first:
+            second = copy.deepcopy(second)
+        self.parts = as_algorithm(first), as_algorithm(second)
         self.randomised = any(part.randomised for part in self.parts)
-
-    def arguments(self) -> list[str]:
-        return [repr(part) for part in self.parts]
 
     def prepare(self, rng: np.random.Generator) -> None:
         for part in self.parts:
             part.reset(self.setting, rng)
-        self._asks = [part.schedule.copy() for part in self.parts]
-        self.schedule = self._asks[0] | self._asks[1]
+            self.schedule |= part.schedule
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
         for part in self.parts:
             part.restart(taken)
         self._served = 0
-        #: The servers that each part has used.
+        #: For each part, the servers that it has used.
         self.led = np.array([taken, taken])
-        self.ledger = np.zeros(4)
+        self.ledger = np.zeros(PAID + 1)
+
+    def wants_prediction(self, obs: Observation) -> bool:
+        for part in self.parts:
+            part.schedule[self._served] = part.wants_prediction(obs)
+        return any(part.schedule[self._served] for part in self.parts)
+
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        choices = [
+            served_by(part, row, prediction if part.schedule[self._served] else None) for part in self.parts
+        ]
+        self._served += 1
+        return self.decide(row, prediction, *choices)
+
+    @abstractmethod
+    def decide(self, row: Floats, prediction: Mask | None, first: int, second: int) -> int:
+        """Serve the request, for which the parts have chosen the servers `first` and `second`."""
 
     @property
     def shadow_costs(self) -> tuple[float, float]:
         """What each part has paid so far."""
-        return float(self.ledger[0]), float(self.ledger[1])
+        return float(self.ledger[FIRST]), float(self.ledger[SECOND])
 
-    def wants_prediction(self, obs: Observation) -> bool:
-        for part, asks in zip(self.parts, self._asks, strict=True):
-            asks[self._served] = part.wants_prediction(obs)
-        return bool(self._asks[0][self._served] or self._asks[1][self._served])
-
-    def serve_all(self, feed: Feed) -> Ints:
-        rounds = slice(self._served, self._served + len(feed.rows))
-        self._served = rounds.stop
-        first, second = (
-            part.run(Feed(feed.rows, feed.asked & asks[rounds], feed.predictions, feed.shared))
-            for part, asks in zip(self.parts, self._asks, strict=True)
-        )
-        return self.follow(feed, first, second)
-
-    @abstractmethod
-    def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
-        """Serve the rounds, given the parts' choices."""
-
-    @property
-    def compiled(self) -> bool:
-        return super().compiled and all(part.compiled for part in self.parts)
+    def arguments(self) -> list[str]:
+        return [repr(part) for part in self.parts]
 
     def better_guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        """The better of the parts' guarantees that hold here: one that may be refused a query has none."""
-        on_schedule = all(part.compiled for part in self.parts)
+        """The better of the parts' guarantees that hold here. A part that may be refused a query has none."""
+        competing = setting.budget is not None or setting.cooldown is not None
+        other_pace = any(getattr(part, "own_pace", False) for part in with_parts(self))
+        all_granted = all(map(runs_on_schedule, self.parts)) and not (competing and other_pace)
         bounds = [
             part.guarantee(setting, optimal_cost, error)
             for part in self.parts
-            if on_schedule or not (part.trusts_predictions or isinstance(part, Combiner))
+            if all_granted or not any(getattr(each, "trusts_predictions", False) for each in with_parts(part))
         ]
         return min((bound for bound in bounds if bound is not None), default=None)

@@ -1,33 +1,23 @@
-"""`direct`, this project's shorter way to follow the paper's predictions."""
+"""`direct`, this project's shorter way to follow the paper's predictions. Read `parsimonious.py` first."""
 
-import numpy as np
-
-from matchgym._runtime.jit import kernel
-from matchgym.baselines.feed import Feed
-from matchgym.baselines.virtual import VirtualPredictions, advance
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.baselines.parsimonious import Parsimonious
+from matchgym.core.arrays import Floats, Mask
 from matchgym.core.sets import entering
 
 
-@kernel
-def _follow(between: Floats, rows: Floats, added: Ints, real: Mask, predicted: Mask, used: Mask) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        advance(predicted, added, real, i)
-        choices[i] = entering(between, rows[i], used, predicted)
-        used[choices[i]] = 1
-    return choices
+class Direct(Parsimonious):
+    """`Parsimonious` with the two matchings of Follow the Prediction merged into one.
 
+    It matches the request and the really used servers with the prediction P_t, and serves with the request's
+    partner. The potential dist(used, P_t) gives it the bounds of `Parsimonious`, so with the default
+    subroutine **cost ≤ (2k − 1)·OPT + 2k·η**.
 
-class Direct(VirtualPredictions):
-    """`Parsimonious` with its two matchings merged into one.
-
-    It matches the request and the used servers with the prediction, and serves with the request's
-    partner. The potential dist(used, P_t) gives the same bound, (2k − 1)·OPT + 2k·η.
+    Args:
+        subroutine: an `Algorithm` that needs no prediction, or its name. The default is `Permutation()`.
     """
 
     family = "direct"
 
-    def follow(self, feed: Feed, added: Ints) -> Ints:
-        between = self.setting.server_distances
-        return _follow(between, feed.rows, added, feed.predictions, self.predicted, self.used)
+    def follow_prediction(self, row: Floats, prediction: Mask) -> int:
+        self.predicted[:] = prediction
+        return self.take(entering(self.setting.server_distances, row, self.used, self.predicted))

@@ -35,7 +35,7 @@ def meeting_heights(clusters: Ints, leaf: int) -> Ints:
     for labels in clusters:
         own = labels[leaf]
         for server in range(len(heights)):
-            heights[server] += labels[server] != own
+            heights[server] += 0 if labels[server] == own else 1
     return heights
 
 
@@ -69,16 +69,21 @@ def embed(between: Floats, rng: np.random.Generator) -> Tree:
     If the metric is a 2-HST already, the result is that very hierarchy: its balls are its subtrees,
     and a doubling radius stops between any two of its heights.
     """
-    n, diameter = len(between), float(between.max())
-    clusters, spans = [np.zeros(n, np.int64)], [0.0]
+    n = len(between)
+    diameter = float(between.max())
+    clusters = [np.zeros(n, np.int64)]  # From the root down.
+    spans = [0.0]
     if diameter > 0:
+        # Draw the smallest radius and an order of the servers. The radius doubles from each height to the next.
         smallest = _least_gap(between) * 2.0 ** (rng.random() - 1)
-        radii = np.ldexp(smallest, np.arange(math.ceil(math.log2(diameter) - math.log2(smallest)) + 2))
+        heights = math.ceil(math.log2(diameter) - math.log2(smallest)) + 2
+        radii = np.ldexp(smallest, np.arange(heights))
         centres = _first_centres(between, rng.permutation(n), radii)
         # The edge up to height h is as long as the radius there, which covers half the cluster's diameter.
         span_at = 2 * (np.cumsum(radii) - radii[0])
-        for height in reversed(range(len(radii))):
-            labels = np.unique(clusters[-1] * n + centres[height], return_inverse=True)[1]
+        for height in reversed(range(heights)):
+            # Split each cluster by the centre that claims its servers at this radius.
+            _, labels = np.unique(clusters[-1] * n + centres[height], return_inverse=True)
             if labels.max() > clusters[-1].max():
                 clusters.append(labels)
                 spans.append(0.0)

@@ -1,33 +1,131 @@
-"""What the predictions so far say about their own accuracy, and what it costs to stray from one.
+"""A prediction's quality: what the predictions so far say about their own accuracy, and what straying costs.
 
-A true prediction is part of one optimal matching. So it is no cheaper to match all the requests so far with
-it at once than stretch by stretch, each stretch with the servers that its prediction added. That holds in
-any metric and for any arrivals, and errors break it whether they are fresh or last.
+True predictions are parts of one optimal matching. So they are nested, which `Drift` checks. And it is no
+cheaper to match all the requests so far with a true prediction at once than stretch by stretch, each stretch
+with the servers that its prediction added, which `Evidence` checks. Both hold in any metric and for any
+arrivals. Fresh errors break both, and errors that last break only the second.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel, variable
+from matchgym._runtime.jit import kernel
 from matchgym.baselines.greedy import nearest
-from matchgym.core.arrays import Bools, Floats, Ints, Mask
+from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import removal_costs, solve, total
-from matchgym.core.sets import difference, gather, inside
+from matchgym.core.sets import difference, gather, inside, set_distance
 from matchgym.core.setting import Setting
 
-#: The columns of the evidence: two signs of error, the number of predictions, and the round of the latest. The gap
-#: is how much dearer matching is stretch by stretch, which for true predictions is not at all. The excess is how
-#: much more than greedy the prediction has paid, which a true one may do too. Neither has a unit.
-GAP, EXCESS, PREDICTIONS, PREDICTED_AT = range(4)
-# Kept besides: the cost stretch by stretch, greedy's cost, the round last weighed, and a typical length.
-_STEPWISE, _GREEDY, _WEIGHED_AT, _SCALE = range(4, 8)
-# Matching at once is a whole solve, so it waits until the episode is this much longer.
+# Matching at once is a whole solve, so it waits until the episode is this many times as long as at the last one.
 _GROWTH = 1.08
 
 
+class Drift:
+    """How far the servers of each prediction had to move to lie in the next.
+
+    Attributes:
+        distance: the sum of those moves.
+        servers: the number of servers that it was measured on. A much larger next prediction hides noise, so
+            such a pair counts for fewer.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._latest = np.zeros(setting.n, np.int8)
+        self.distance = 0.0
+        self.servers = 0.0
+
+    def see(self, prediction: Mask) -> None:
+        """Take in the next prediction."""
+        size = int(np.count_nonzero(self._latest))
+        share = size / int(np.count_nonzero(prediction))
+        self.distance += set_distance(self._setting.server_distances, self._latest, prediction)
+        self.servers += size * (share * share)
+        self._latest[:] = prediction
+
+
+class Signs(NamedTuple):
+    """Two signs of error, neither of which has a unit, and the predictions that they rest on.
+
+    Attributes:
+        gap: how much dearer it is to match stretch by stretch than at once. For true predictions it is 0.
+        excess: how much more than `greedy` the prediction has paid. A true one may do that too.
+        predictions: the number of predictions so far.
+        predicted_at: the round of the latest one.
+    """
+
+    gap: float = 0.0
+    excess: float = 0.0
+    predictions: int = 0
+    predicted_at: int = 0
+
+
+class Evidence:
+    """Follows one episode's requests and predictions.
+
+    Attributes:
+        signs: what they show so far.
+        nested: whether each prediction has held all of the one before.
+        latest: the latest prediction.
+        seen: a row of distances for each request, of which `count` have come.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self.signs = Signs()
+        self.nested = True
+        self.latest = np.zeros(setting.n, np.int8)
+        self.seen = np.empty((setting.rounds, setting.n))
+        self.count = 0
+        self._between = setting.server_distances
+        # About what the optimum pays for a request where demand is like supply.
+        self._scale = float(self._between.mean()) / setting.n**0.5 or 1.0
+        self._stretch_by_stretch = 0.0
+        self._greedy_cost = 0.0
+        self._greedy_used = np.zeros(setting.n, np.int8)
+        self._solved_at = 0
+
+    def see(self, row: Floats, prediction: Mask | None) -> None:
+        """Take in one round."""
+        self.seen[self.count] = row
+        self.count += 1
+        if prediction is not None:
+            self._weigh(prediction)
+
+    def _weigh(self, prediction: Mask) -> None:
+        now = self.count
+        gap, excess, predictions, predicted_at = self.signs
+        stretch = self.seen[predicted_at:now]
+        dropped = difference(self.latest, prediction)
+        added = difference(prediction, self.latest)
+        self._stretch_by_stretch += _matching_cost(self._between, dropped, stretch, added)
+        self._greedy_cost = _serve_greedily(stretch, self._greedy_used, self._greedy_cost)
+        self.nested &= len(dropped) == 0
+        self.latest[:] = prediction
+        if now >= _GROWTH * self._solved_at:
+            self._solved_at = now
+            at_once = _matching_cost(self._between, dropped[:0], self.seen[:now], inside(prediction))
+            usual = self._greedy_cost + self._scale * (now + 1)
+            gap = max(self._stretch_by_stretch - at_once, 0.0) / usual
+            excess = max(at_once - self._greedy_cost, 0.0) / (usual + 3 * self._scale * math.sqrt(now))
+        self.signs = Signs(gap, excess, predictions + 1, now)
+
+
 @kernel
-def _with_requests(between: Floats, these: Ints, requests: Floats, columns: Ints) -> Floats:
+def _serve_greedily(rows: Floats, used: Mask, cost: float) -> float:
+    """What `greedy` has paid after these requests, if it had paid `cost` for the servers `used` before."""
+    for row in rows:
+        server = nearest(row, used)
+        used[server] = 1
+        cost += row[server]
+    return cost
+
+
+@kernel
+def _with_requests(between: Floats, servers: Ints, requests: Floats, columns: Ints) -> Floats:
     """The distances to `columns` from these requests and then from these servers."""
-    cost = gather(between, these, columns, len(requests))
+    cost = gather(between, servers, columns, len(requests))
     for i in range(len(requests)):
         for j in range(len(columns)):
             cost[i, j] = requests[i, columns[j]]
@@ -35,74 +133,30 @@ def _with_requests(between: Floats, these: Ints, requests: Floats, columns: Ints
 
 
 @kernel
-def _weigh(
-    between: Floats,
-    seen: Floats,
-    start: int,
-    asked: Bools,
-    predictions: Mask,
-    last: Mask,
-    taken: Mask,
-    state: Floats,
-) -> Floats:
-    out = np.empty((len(asked), _STEPWISE))
-    for i in range(len(asked)):
-        now = start + i + 1
-        server = nearest(seen[now - 1], taken)
-        state[_GREEDY], taken[server] = state[_GREEDY] + seen[now - 1, server], 1
-        if asked[i]:
-            new, stretch = predictions[i], seen[int(state[PREDICTED_AT]) : now]
-            cost = _with_requests(between, difference(last, new), stretch, difference(new, last))
-            state[_STEPWISE] += total(cost, solve(cost))
-            state[PREDICTIONS], state[PREDICTED_AT] = state[PREDICTIONS] + 1, now
-            for server in range(len(last)):
-                last[server] = new[server]
-            if now >= _GROWTH * state[_WEIGHED_AT]:
-                cost = gather(seen, np.arange(now), inside(new), variable(0))
-                at_once, state[_WEIGHED_AT] = total(cost, solve(cost)), now
-                usual = state[_GREEDY] + state[_SCALE] * (now + 1)
-                state[GAP] = max(state[_STEPWISE] - at_once, 0.0) / usual
-                state[EXCESS] = max(at_once - state[_GREEDY], 0.0) / (usual + 3 * state[_SCALE] * now**0.5)
-        for column in range(_STEPWISE):
-            out[i, column] = state[column]
-    return out
-
-
-class Evidence:
-    """Follows one episode's requests and predictions."""
-
-    def __init__(self, setting: Setting) -> None:
-        self._between, self._state = setting.server_distances, np.zeros(_SCALE + 1)
-        #: The requests' distances, of which `count` have come; and the latest prediction.
-        self.seen, self.count = np.empty((setting.rounds, setting.n)), 0
-        self.latest, self._taken = np.zeros((2, setting.n), np.int8)
-        # About what the optimum pays for a request where demand is like supply.
-        self._state[_SCALE] = float(self._between.mean()) / setting.n**0.5 or 1.0
-
-    def weigh(self, rows: Floats, asked: Bools, predictions: Mask) -> Floats:
-        """Take in some rounds, and return a row of evidence for each."""
-        start, self.count = self.count, self.count + len(rows)
-        self.seen[start : self.count] = rows
-        return _weigh(
-            self._between, self.seen, start, asked, predictions, self.latest, self._taken, self._state
-        )
+def _matching_cost(between: Floats, servers: Ints, requests: Floats, columns: Ints) -> float:
+    """The cost of a cheapest matching of these requests and servers with the servers `columns`."""
+    cost = _with_requests(between, servers, requests, columns)
+    return total(cost, solve(cost))
 
 
 @kernel
 def straying(between: Floats, used: Mask, aim: Mask, requests: Floats) -> Floats:
-    """For each free server: the matching distance from it and the used ones to `aim` and these requests.
+    """For each free server, the matching distance from it and the used servers to `aim` and these requests.
 
-    Those are one more than the used servers. The least value is about 0.
+    Those are one more than the used servers. A constant is left out, so that the least value is about 0.
     """
-    lacking, surplus = difference(aim, used), difference(used, aim)
-    back = _with_requests(between, lacking, requests, surplus)
-    cost = np.empty((len(surplus), len(back)))
+    lacking = difference(aim, used)
+    surplus = difference(used, aim)
+    # The targets are the requests and the lacking servers. The surplus servers take all but one of them.
+    from_targets = _with_requests(between, lacking, requests, surplus)
+    to_targets = np.empty((len(surplus), len(from_targets)))
     for i in range(len(surplus)):
-        for j in range(len(back)):
-            cost[i, j] = back[j, i]
-    extra, prices = removal_costs(cost, np.arange(len(surplus))), np.full(len(used), np.inf)
-    for j in range(len(back)):
-        row = requests[j] if j < len(requests) else between[lacking[j - len(requests)]]
+        for target in range(len(from_targets)):
+            to_targets[i, target] = from_targets[target, i]
+    without = removal_costs(to_targets, np.arange(len(surplus)))
+    distances = np.full(len(used), np.inf)
+    for target in range(len(from_targets)):
+        row = requests[target] if target < len(requests) else between[lacking[target - len(requests)]]
         for server in range(len(used)):
-            prices[server] = min(prices[server], row[server] + extra[j])
-    return prices
+            distances[server] = min(distances[server], row[server] + without[target])
+    return distances

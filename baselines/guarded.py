@@ -1,119 +1,130 @@
-"""`guarded`, this project's combination of two policies. docs/baselines.md proves its bound."""
+"""`guarded`, this project's combination of two policies. docs/baselines.md proves its bound.
+
+To *follow* a part is to serve as `Direct` does, with the servers that the part has used as the prediction.
+"""
 
 import numpy as np
 
 from matchgym._runtime.errors import non_negative
 from matchgym._runtime.jit import kernel
 from matchgym.baselines.algorithm import Guarantee
-from matchgym.baselines.combiner import Combiner, Part, phase_leader
-from matchgym.baselines.feed import Feed
+from matchgym.baselines.combiner import FIRST, LEADER, PAID, SECOND, Combiner, Part, phase_leader
+from matchgym.baselines.evidence import Drift
 from matchgym.baselines.greedy import nearest
-from matchgym.core.arrays import Bools, Floats, Ints, Mask
-from matchgym.core.sets import entering, set_distance
+from matchgym.core.arrays import Floats, Mask
+from matchgym.core.sets import entering
 from matchgym.core.setting import Setting
 
-# What is kept: the real cost, the predictions' drift, the servers it was measured on, and the favourite.
-_PAID, _DRIFT, _MEASURED, _FAVOURITE = range(4)
-SLACK, TOLERANCE = 4.0, 0.6
+SLACK = 4.0
+TOLERANCE = 0.6
+
+
+class Guarded(Combiner):
+    """Follows a favourite of two policies for as long as it can afford to.
+
+    A move is affordable if the real total stays within `slack` times the smaller of the parts' totals. When
+    neither the favourite's move nor the nearest server is affordable, it follows the leader of `Combine`'s
+    phases. So **cost ≤ (2·slack + 9)·min(cost of `first`, cost of `second`)**, whichever is the favourite.
+
+    Args:
+        first: the favourite. It may be anything that `evaluate` takes as a policy.
+        second: the policy to fall back on, usually one that has a guarantee.
+        slack: how many times the cheaper part's total it may spend before the guard steps in.
+        tolerance: matters if just one part `trusts_predictions`. That part is then the favourite while the
+            predictions drift by at most tolerance·D/√n, where D is the mean distance between servers.
+
+    Example:
+        >>> import matchgym
+        >>> runs = matchgym.evaluate("GreedyTrap", ["greedy", Guarded("greedy", "permutation")], episodes=1)
+        >>> (runs["ratio"] < 50).tolist()
+        [False, True]
+    """
+
+    family = "guarded"
+    #: A real total that is affordable whatever the parts have paid. A subclass that raises it must prove its own bound.
+    allowance = 0.0
+
+    def __init__(self, first: Part, second: Part, slack: float = SLACK, tolerance: float = TOLERANCE) -> None:
+        super().__init__(first, second)
+        self.slack = non_negative("slack", slack)
+        self.tolerance = non_negative("tolerance", tolerance)
+        trusting = [part.trusts_predictions for part in self.parts]
+        #: The one part that trusts predictions, or −1 if both or neither do.
+        self._follower = trusting.index(True) if trusting.count(True) == 1 else -1
+
+    def prepare(self, rng: np.random.Generator) -> None:
+        super().prepare(rng)
+        mean_distance = float(self.setting.server_distances.mean())
+        self._tolerated_drift = self.tolerance * mean_distance / self.setting.n**0.5
+
+    def restart(self, taken: Mask) -> None:
+        super().restart(taken)
+        self._drift = Drift(self.setting)
+        self.favourite = FIRST
+        #: How far `GuardedV1` leans on the favourite. None means that the favourite is followed outright.
+        self.trust: float | None = None
+        if self._follower >= 0 and self.parts[self._follower].needs_predictions:
+            self.favourite = 1 - self._follower
+
+    def decide(self, row: Floats, prediction: Mask | None, first: int, second: int) -> int:
+        self.judge(row, prediction)
+        record_parts(self.ledger, self.led, row, first, second)
+        between = self.setting.server_distances
+        preferred = self.preferred_move(row)
+        return guarded_move(between, row, preferred, self.slack, self.allowance, self.ledger, self.led, self.used)
+
+    def judge(self, row: Floats, prediction: Mask | None) -> None:
+        """Favour the part that trusts predictions if they look accurate, and the other part if they do not."""
+        if prediction is None or self._follower < 0:
+            return
+        self._drift.see(prediction)
+        if self._drift.servers > 0:
+            accurate = self._drift.distance <= self._drift.servers * self._tolerated_drift
+            self.favourite = self._follower if accurate else 1 - self._follower
+
+    def preferred_move(self, row: Floats) -> int:
+        """The server that it would take without a guard: the one that follows the favourite."""
+        return entering(self.setting.server_distances, row, self.used, self.led[self.favourite])
+
+    def arguments(self) -> list[str]:
+        if self.slack == SLACK and self.tolerance == TOLERANCE:
+            return super().arguments()
+        return [*super().arguments(), f"slack={self.slack!r}", f"tolerance={self.tolerance!r}"]
+
+    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
+        better = self.better_guarantee(setting, optimal_cost, error)
+        if better is None:
+            return None
+        factor = 2 * self.slack + 9
+        return Guarantee(factor * better.cost, f"{factor:g} × [{better.source}]")
 
 
 @kernel
-def _judge(
-    between: Floats, last: Mask, prediction: Mask, follower: int, allowed: float, state: Floats
-) -> None:
-    """Favour the part that follows predictions if they look accurate, and the other if they do not.
+def record_parts(ledger: Floats, led: Mask, row: Floats, first: int, second: int) -> None:
+    """Note the servers that the parts have chosen, what those cost, and who leads now."""
+    phase_leader(ledger, row, first, second)
+    led[FIRST, first] = 1
+    led[SECOND, second] = 1
 
-    Accurate predictions are nested. The drift is how far, on average, the servers of each had to move
-    to lie in the next. A much larger next one hides noise, so such a pair vouches for fewer servers.
-    """
-    size = last.sum()
-    if size:
-        state[_DRIFT] += set_distance(between, last, prediction)
-        state[_MEASURED] += size * (size / prediction.sum()) ** 2
-        accurate = state[_DRIFT] <= state[_MEASURED] * allowed
-        state[_FAVOURITE] = follower if accurate else 1 - follower
-    for server in range(len(last)):
-        last[server] = prediction[server]
+
+@kernel
+def guarded_move(
+    between: Floats, row: Floats, choice: int, slack: float, allowance: float, ledger: Floats, led: Mask, used: Mask
+) -> int:
+    """Serve with `choice`, or with what the guard puts in its place, and pay for it."""
+    most = max(slack * min(ledger[FIRST], ledger[SECOND]), allowance)
+    server = guard(between, row, choice, most - ledger[PAID], used, led[int(ledger[LEADER])])
+    ledger[PAID] += row[server]
+    used[server] = 1
+    return server
 
 
 @kernel
 def guard(between: Floats, row: Floats, choice: int, affordable: float, used: Mask, leaders: Mask) -> int:
     """The choice if it is affordable; else the nearest server if that is; else the move that follows the leader."""
-    if row[choice] > affordable:
-        choice = nearest(row, used)
-    return entering(between, row, used, leaders) if row[choice] > affordable else choice
-
-
-@kernel
-def _follow(
-    between: Floats,
-    rows: Floats,
-    asked: Bools,
-    predictions: Mask,
-    first: Ints,
-    second: Ints,
-    follower: int,
-    slack: float,
-    allowed: float,
-    ledger: Floats,
-    led: Mask,
-    used: Mask,
-    last: Mask,
-    state: Floats,
-) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        row = rows[i]
-        leader = phase_leader(ledger, row, first[i], second[i])
-        led[0, first[i]] = led[1, second[i]] = 1
-        if asked[i] and follower >= 0:
-            _judge(between, last, predictions[i], follower, allowed, state)
-        affordable = slack * min(ledger[0], ledger[1]) - state[_PAID]
-        choice = entering(between, row, used, led[int(state[_FAVOURITE])])
-        choice = guard(between, row, choice, affordable, used, led[leader])
-        state[_PAID] += row[choice]
-        choices[i], used[choice] = choice, 1
-    return choices
-
-
-class Guarded(Combiner):
-    """Follows a favourite of two policies for as long as it can afford to. Cost ≤ (2·slack + 9)·min of theirs.
-
-    A move is affordable if the real total stays within `slack` times the smaller shadow total. When
-    neither the favourite's move nor the nearest server is, it follows the phases of `Combine`.
-    The favourite is `first`, unless just one part `trusts_predictions`: that one is the favourite
-    while the predictions' drift is at most tolerance·D/√n, where D is the servers' mean distance.
-    """
-
-    family = "guarded"
-
-    def __init__(self, first: Part, second: Part, slack: float = SLACK, tolerance: float = TOLERANCE) -> None:
-        super().__init__(first, second)
-        self.slack, self.tolerance = non_negative("slack", slack), non_negative("tolerance", tolerance)
-        trusting = [part.trusts_predictions for part in self.parts]
-        self._follower = trusting.index(True) if sum(trusting) == 1 else -1
-
-    def arguments(self) -> list[str]:
-        options = [f"slack={self.slack!r}", f"tolerance={self.tolerance!r}"]
-        return super().arguments() + options * ((self.slack, self.tolerance) != (SLACK, TOLERANCE))
-
-    def prepare(self, rng: np.random.Generator) -> None:
-        super().prepare(rng)
-        self._allowed = self.tolerance * float(self.setting.server_distances.mean()) / self.setting.n**0.5
-
-    def restart(self, taken: Mask) -> None:
-        super().restart(taken)
-        self._last = np.zeros_like(taken)
-        self._state = np.zeros(4)
-        if self._follower >= 0 and self.parts[self._follower].needs_predictions:
-            self._state[_FAVOURITE] = 1 - self._follower
-
-    def follow(self, feed: Feed, first: Ints, second: Ints) -> Ints:
-        rounds = feed.rows, feed.asked, feed.predictions, first, second
-        rule = self._follower, self.slack, self._allowed
-        state = self.ledger, self.led, self.used, self._last, self._state
-        return _follow(*(self.setting.server_distances, *rounds, *rule, *state))
-
-    def _proven(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
-        better, factor = self.better_guarantee(setting, optimal_cost, error), 2 * self.slack + 9
-        return None if better is None else Guarantee(factor * better.cost, f"{factor:g} × [{better.source}]")
+    if row[choice] <= affordable:
+        return choice
+    closest = nearest(row, used)
+    if row[closest] <= affordable:
+        return closest
+    return entering(between, row, used, leaders)

@@ -4,34 +4,16 @@ import numpy as np
 
 from matchgym._runtime.errors import UnsupportedSetting
 from matchgym._runtime.jit import kernel
-from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.random import RandomisedAlgorithm
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.arrays import Floats, Mask
 from matchgym.core.streams import Stream, uniform
-
-
-@kernel
-def _serve(rows: Floats, places: Floats, used: Mask, stream: Stream) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    excluded = np.empty_like(used)
-    for i in range(len(rows)):
-        row = rows[i]
-        near = nearest(row, used)
-        for server in range(len(row)):
-            # A server is on the request's other side when the request is nearer to it than `near` is.
-            excluded[server] = used[server] or row[server] >= abs(places[server] - places[near])
-        far = nearest(row, excluded)
-        crosses = far >= 0 and uniform(stream) * (row[near] + row[far]) < row[near]
-        choices[i] = far if crosses else near
-        used[choices[i]] = 1
-    return choices
 
 
 class Harmonic(RandomisedAlgorithm):
     """Takes the nearest free server on the left or on the right, with odds inverse to their distances.
 
-    From Gupta and Lewi (2012): O(log aspect ratio)-competitive in expectation.
+    It is from Gupta and Lewi (2012), and is O(log aspect ratio)-competitive in expectation.
     """
 
     family = "harmonic"
@@ -43,6 +25,21 @@ class Harmonic(RandomisedAlgorithm):
                 "harmonic needs servers on a line; use Line, or points with one coordinate"
             )
         super().prepare(rng)
+        self.places = self.setting.geometry.axes[0]
 
-    def serve_all(self, feed: Feed) -> Ints:
-        return _serve(feed.rows, self.setting.geometry.axes[0], self.used, self.stream)
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        return self.take(left_or_right(row, self.places, self.used, self.stream))
+
+
+@kernel
+def left_or_right(row: Floats, places: Floats, used: Mask, stream: Stream) -> int:
+    """Draw one of the request's two free neighbours. `places` are the servers' coordinates."""
+    near = nearest(row, used)
+    excluded = np.empty_like(used)
+    for server in range(len(row)):
+        # A server is on the request's other side when the request is nearer to it than `near` is.
+        excluded[server] = used[server] or row[server] >= abs(places[server] - places[near])
+    far = nearest(row, excluded)
+    if far >= 0 and uniform(stream) * (row[near] + row[far]) < row[near]:
+        return far
+    return near

@@ -1,20 +1,23 @@
-"""Algorithms on a random tree over the servers: `hst-reassign` and `hst-greedy`."""
+"""Algorithms on a random tree over the servers (the paper's Appendix C.2). `embedding.py` draws the tree.
+
+A leaf is a server's place. Two leaves *meet* at the height of the lowest subtree that holds both.
+"""
 
 import numpy as np
 
 from matchgym._runtime.jit import kernel
 from matchgym.baselines.embedding import embed, meeting_heights
-from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.random import RandomisedAlgorithm, any_of
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.streams import Stream
 
+#: The level of a free server, which stands for ∞.
 _FREE = 1 << 62
 
 
 class _OnTree(RandomisedAlgorithm):
-    """Embeds once an episode. A request moves to the leaf of the nearest of its own servers, used or free."""
+    """Embeds the servers once in an episode."""
 
     def prepare(self, rng: np.random.Generator) -> None:
         super().prepare(rng)
@@ -24,41 +27,16 @@ class _OnTree(RandomisedAlgorithm):
         super().restart(taken)
         self._foreign = taken.copy()
 
-
-@kernel
-def _place(leaf: int, clusters: Ints, levels: Ints, leaves: Ints, stream: Stream) -> int:
-    """Add a request at `leaf` to the offline matching, and return the free server at the chain's end."""
-    start = 0
-    while True:
-        reach = np.maximum(meeting_heights(clusters, leaf), start)
-        height = _FREE
-        for server in range(len(levels)):
-            if reach[server] < levels[server]:
-                height = min(height, reach[server])
-        taken = any_of((reach <= height) & (levels > height), stream)
-        start, levels[taken] = levels[taken], height
-        leaf, leaves[taken] = leaves[taken], leaf
-        if start == _FREE:
-            return taken
-
-
-@kernel
-def _reassign(
-    rows: Floats, foreign: Mask, used: Mask, clusters: Ints, levels: Ints, leaves: Ints, stream: Stream
-) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        choices[i] = _place(nearest(rows[i], foreign), clusters, levels, leaves, stream)
-        used[choices[i]] = 1
-    return choices
+    def _leaf_of(self, row: Floats) -> int:
+        """A request moves to its nearest server, used or free. A subroutine looks only among its own."""
+        return nearest(row, self._foreign)
 
 
 class HSTReassign(_OnTree):
-    """Bansal, Buchbinder, Gupta and Naor (2014); the paper's Appendix C.2.
+    """Keeps an offline matching that is optimal in a random tree (the paper's Lemma C.6).
 
-    It keeps an offline matching that is optimal in the tree. A request takes, uniformly, a server in
-    the lowest subtree that has one matched from higher up, and the displaced request moves on.
-    O(log n)-competitive on a 2-HST and O(log² n) in general, in expectation.
+    It is from Bansal, Buchbinder, Gupta and Naor (2014). In expectation it is O(log n)-competitive on a 2-HST,
+    and O(log² n)-competitive in general.
     """
 
     family = "hst-reassign"
@@ -66,35 +44,55 @@ class HSTReassign(_OnTree):
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
-        #: The height at which each server meets its offline partner, and that partner's leaf.
+        #: Each server's level, which is the height at which it meets its offline partner.
         self.levels = np.where(taken, -1, _FREE)
+        #: The leaf of each server's offline partner.
         self.leaves = np.full(len(taken), -1)
 
-    def serve_all(self, feed: Feed) -> Ints:
-        return _reassign(
-            feed.rows, self._foreign, self.used, self.tree.clusters, self.levels, self.leaves, self.stream
-        )
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        return self.take(_place(self._leaf_of(row), self.tree.clusters, self.levels, self.leaves, self.stream))
 
 
 @kernel
-def _tree_greedy(rows: Floats, foreign: Mask, used: Mask, clusters: Ints, stream: Stream) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        heights = meeting_heights(clusters, nearest(rows[i], foreign)) + len(clusters) * (used != 0)
-        choices[i] = any_of(heights == heights.min(), stream)
-        used[choices[i]] = 1
-    return choices
+def _place(leaf: int, clusters: Ints, levels: Ints, leaves: Ints, stream: Stream) -> int:
+    """Add a request at `leaf` to the offline matching, and return the free server at the chain's end."""
+    own_level = 0
+    while True:
+        # From the request's own level up, find the lowest subtree that holds a server of a higher level.
+        reach = np.maximum(meeting_heights(clusters, leaf), own_level)
+        height = _FREE
+        for server in range(len(levels)):
+            if reach[server] < levels[server]:
+                height = min(height, reach[server])
+
+        # Take one of those servers uniformly.
+        taken = any_of((reach <= height) & (levels > height), stream)
+        own_level = levels[taken]
+        displaced = leaves[taken]
+        levels[taken] = height
+        leaves[taken] = leaf
+
+        # If that displaces a request, place it in the same way.
+        if own_level == _FREE:
+            return taken
+        leaf = displaced
 
 
 class HSTGreedy(_OnTree):
-    """Takes, uniformly, one of the free servers that are nearest in the tree.
+    """Takes, uniformly, one of the free servers that are nearest in a random tree.
 
-    After Meyerson, Nanavati and Poplawski (2006), whose proof needs a more widely separated tree: no
+    It follows Meyerson, Nanavati and Poplawski (2006). Their proof needs a more widely separated tree, so no
     guarantee is claimed here.
     """
 
     family = "hst-greedy"
     remembers = False
 
-    def serve_all(self, feed: Feed) -> Ints:
-        return _tree_greedy(feed.rows, self._foreign, self.used, self.tree.clusters, self.stream)
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        return self.take(_nearest_in_tree(self._leaf_of(row), self.tree.clusters, self.used, self.stream))
+
+
+@kernel
+def _nearest_in_tree(leaf: int, clusters: Ints, used: Mask, stream: Stream) -> int:
+    heights = np.where(used, len(clusters), meeting_heights(clusters, leaf))
+    return any_of(heights == heights.min(), stream)

@@ -7,94 +7,18 @@ from numpy.typing import ArrayLike
 
 from matchgym._runtime.errors import InputError, UnsupportedSetting, whole_number
 from matchgym._runtime.jit import kernel
-from matchgym.baselines.feed import Feed
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.random import RandomisedAlgorithm
-from matchgym.core.arrays import Bools, Floats, Ints, Mask
+from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import removal_costs
-from matchgym.core.sets import gather
+from matchgym.core.sets import gather, outside
 from matchgym.core.streams import Stream, below, uniform
 from matchgym.core.validation import as_points
 
 FUTURES = 32
 # After a prediction: how often a request is drawn one server off, and how loosely a request explains one.
-_STRAY, _LOOSENESS = 1 / 6, 2.0
-
-
-@kernel
-def _blind_future(count: int, known: int, seen: int, n: int, stream: Stream) -> Ints:
-    """Rows of the pool: of its `known` places, together worth n requests, or of the `seen` requests after them."""
-    future = np.empty(count, np.int64)
-    for i in range(count):
-        repeats = uniform(stream) * (seen + n) < seen
-        future[i] = known + below(stream, seen) if repeats else below(stream, known)
-    return future
-
-
-@kernel
-def _informed_future(left: Ints, spare: int, since: Floats, neighbours: Ints, stream: Stream) -> Ints:
-    """A request at or near each server that the prediction left free, less one near each request since."""
-    future = left.copy()
-    for i in range(len(future)):
-        if uniform(stream) < _STRAY:
-            future[i] = neighbours[left[i]]
-    size = len(future)
-    for _ in range(spare):  # Which of them the optimum leaves over is unknown.
-        future[below(stream, size)] = future[size - 1]
-        size -= 1
-    for row in since:
-        explained, least = 0, np.inf
-        for i in range(size):
-            blurred = row[future[i]] * (1 + _LOOSENESS * uniform(stream))
-            if blurred < least:
-                explained, least = i, blurred
-        size -= 1
-        future[explained] = future[size]
-    return future[:size]
-
-
-@kernel
-def _serve(
-    rows: Floats,
-    asked: Bools,
-    predictions: Mask,
-    between: Floats,
-    neighbours: Ints,
-    futures: int,
-    spare: int,
-    seen: int,
-    pool: Floats,
-    predicted: Mask,
-    used: Mask,
-    stream: Stream,
-) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    n = len(used)
-    known = len(pool) - n
-    for i in range(len(rows)):
-        for server in range(n):
-            pool[known + seen, server] = rows[i, server]
-            if asked[i]:
-                predicted[server] = predictions[i, server]
-        seen += 1
-        choices[i] = nearest(rows[i], used)
-        if rows[i, choices[i]] > 0:  # A server at the request's own place is best whatever comes.
-            free, left = np.flatnonzero(used == 0), np.flatnonzero(predicted == 0)
-            informed = len(left) < n
-            places = between if informed else pool[: known + seen]
-            table = gather(places, np.arange(len(places)), free, 0)
-            prices = futures * rows[i][free]
-            for _ in range(futures):
-                if informed:
-                    future = _informed_future(
-                        left, spare, pool[known + n - len(left) : known + seen], neighbours, stream
-                    )
-                else:
-                    future = _blind_future(len(free) - 1 - spare, known, seen, n, stream)
-                prices += removal_costs(table, future)
-            choices[i] = free[np.argmin(prices)]
-        used[choices[i]] = 1
-    return choices
+_STRAY = 1 / 6
+_LOOSENESS = 2.0
 
 
 class Planner(RandomisedAlgorithm):
@@ -119,34 +43,100 @@ class Planner(RandomisedAlgorithm):
         if self.history is not None and len(self.history) == 0:
             raise InputError("the history is empty; give past requests, or none")
 
-    def arguments(self) -> list[str]:
-        history = [] if self.history is None else [f"history={zlib.crc32(self.history.tobytes()):08x}"]
-        return [f"futures={self.futures}"] * (self.futures != FUTURES) + history
-
     def prepare(self, rng: np.random.Generator) -> None:
         super().prepare(rng)
         self.ask_periodically()
-        setting, between = self.setting, self.setting.server_distances
+        setting = self.setting
+        between = setting.server_distances
         history = setting.history if self.history is None else self.history
         if history is not None and (setting.servers is None or setting.servers.shape[1] != history.shape[1]):
             raise UnsupportedSetting(
                 "the planner's history has other coordinates than the servers; give one like them"
             )
         known = between if history is None else setting.geometry.distances_from(history)
-        self._pool = np.concatenate([known, np.empty_like(between)])
+        self._known = len(known)
+        #: A row of distances for each place that is known beforehand, and then for each request seen.
+        self._places = np.concatenate([known, np.empty_like(between)])
         self._neighbours = np.where(np.eye(setting.n, dtype=bool), np.inf, between).argmin(axis=1)
 
     def restart(self, taken: Mask) -> None:
         super().restart(taken)
-        self._predicted, self._seen = np.zeros_like(taken), 0
+        self._seen = 0
+        #: The servers outside the latest prediction, if there has been one.
+        self._left: Ints | None = None
 
-    def serve_all(self, feed: Feed) -> Ints:
-        fixed = (
-            self.setting.server_distances,
-            self._neighbours,
-            self.futures,
-            self.setting.n - self.setting.rounds,
-        )
-        state = self._seen, self._pool, self._predicted, self.used, self.stream
-        self._seen += len(feed.rows)
-        return _serve(*(feed.rows, feed.asked, feed.predictions, *fixed, *state))
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        self._places[self._known + self._seen] = row
+        self._seen += 1
+        if prediction is not None:
+            self._left = outside(prediction)
+        closest = nearest(row, self.used)
+        if row[closest] == 0:  # A server at the request's own place is best whatever comes.
+            return self.take(closest)
+        free = outside(self.used)
+        places, futures = self._draw_futures()
+        return self.take(_best_over_futures(row, free, places, futures))
+
+    def _draw_futures(self) -> tuple[Floats, Ints]:
+        """The distances of some places, and for each future the places of its requests."""
+        setting = self.setting
+        places = self._places[: self._known + self._seen]
+        if self._left is None:
+            shape = self.futures, self.rounds_left - 1
+            return places, _blind_futures(shape, self._known, self._seen, setting.n, self.stream)
+        predicted_at = setting.n - len(self._left)
+        since = places[self._known + predicted_at :]
+        spare = setting.n - setting.rounds
+        futures = _informed_futures(self.futures, self._left, spare, since, self._neighbours, self.stream)
+        return setting.server_distances, futures
+
+    def arguments(self) -> list[str]:
+        arguments = [] if self.futures == FUTURES else [f"futures={self.futures}"]
+        if self.history is not None:
+            arguments.append(f"history={zlib.crc32(self.history.tobytes()):08x}")
+        return arguments
+
+
+@kernel
+def _best_over_futures(row: Floats, free: Ints, places: Floats, futures: Ints) -> int:
+    """The free server with the least distance plus mean optimal cost of the futures without it."""
+    table = gather(places, np.arange(len(places)), free, 0)
+    costs = len(futures) * row[free]
+    for future in futures:
+        costs += removal_costs(table, future)
+    return int(free[np.argmin(costs)])
+
+
+@kernel
+def _blind_futures(shape: tuple[int, int], known: int, seen: int, n: int, stream: Stream) -> Ints:
+    """Draw from the `known` places, which together are worth n requests, and the `seen` requests after them."""
+    futures = np.empty(shape, np.int64)
+    for future in futures:
+        for i in range(len(future)):
+            repeats = uniform(stream) * (seen + n) < seen
+            future[i] = known + below(stream, seen) if repeats else below(stream, known)
+    return futures
+
+
+@kernel
+def _informed_futures(count: int, left: Ints, spare: int, since: Floats, neighbours: Ints, stream: Stream) -> Ints:
+    """Draw a request at or near each server that the prediction `left` free, less one near each request `since`."""
+    futures = np.empty((count, len(left)), np.int64)
+    for future in futures:
+        for i, server in enumerate(left):
+            future[i] = neighbours[server] if uniform(stream) < _STRAY else server
+        size = len(left)
+        for _ in range(spare):  # Which of the servers the optimum leaves over is unknown.
+            future[below(stream, size)] = future[size - 1]
+            size -= 1
+        for row in since:
+            explained = 0
+            least = np.inf
+            for i in range(size):
+                blurred = row[future[i]] * (1 + _LOOSENESS * uniform(stream))
+                if blurred < least:
+                    explained = i
+                    least = blurred
+            size -= 1
+            future[explained] = future[size]
+    return futures[:, : len(left) - spare - len(since)].copy()

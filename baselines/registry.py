@@ -3,10 +3,10 @@
 import ast
 import re
 from collections.abc import Callable
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 from matchgym._runtime.errors import MAX_N, InputError, one_of
+from matchgym.baselines.adaptive import Adaptive
 from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
 from matchgym.baselines.greedy import Greedy
@@ -22,16 +22,25 @@ from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
 from matchgym.baselines.planner import Planner
 from matchgym.baselines.random import Random
 from matchgym.baselines.soar import Soar
-from matchgym.core.policy import Policy
+from matchgym.core.policy import Policy, as_policy
 
 
 class Baseline(NamedTuple):
-    """How to build a baseline, what it is, whose it is, and up to which n the default table has it."""
+    """A row of `BASELINES`, the table of the baselines by name.
+
+    Attributes:
+        build: makes the policy.
+        about: what it does, in a few words.
+        origin: whose it is.
+        default_up_to: the largest n at which it is quick enough for the default table.
+        by_default: whether it is in the default table at all. A baseline that is added later is not.
+    """
 
     build: Callable[..., Policy]
     about: str
     origin: str
     default_up_to: int = MAX_N
+    by_default: bool = True
 
 
 def _with_fallback(fallback: Callable[[], Policy]) -> Callable[..., Policy]:
@@ -49,7 +58,11 @@ def _guarding(kind: type[Guarded]) -> Callable[..., Policy]:
 
 
 MAX_NESTING = 40
-_PAPER, _OURS = "Shin and Vajanopath", "this project"
+_FILE = re.compile(r"\.(zip|npz|py)\b|:")
+_HOW_TO_WRITE = "write it like combine(direct, greedy, unit=1)"
+_PAPER = "Shin and Vajanopath"
+_OURS = "this project"
+#: The baselines by the names that `make_policy`, `evaluate` and `--policy` take.
 BASELINES = {
     "random": Baseline(Random, "any free server", "folklore"),
     "greedy": Baseline(Greedy, "the nearest free server", "folklore"),
@@ -60,7 +73,7 @@ BASELINES = {
     "harmonic": Baseline(Harmonic, "left or right at random; line only", "Gupta and Lewi"),
     "soar": Baseline(Soar, "matches the request with one sampled future", "Chen et al.", default_up_to=200),
     "online-optimum": Baseline(
-        OnlineOptimum, "the best in expectation without queries; n ≤ 20", "folklore", 16
+        OnlineOptimum, "the best in expectation without queries; n ≤ 20", "folklore", default_up_to=16
     ),
     "ftp": Baseline(FollowThePrediction, "follows a prediction in every round", "Antoniadis et al."),
     "parsimonious": Baseline(Parsimonious, "ftp with virtual predictions", _PAPER),
@@ -73,13 +86,14 @@ BASELINES = {
         _OURS,
     ),
     "guarded-v1": Baseline(
-        _guarding(GuardedV1), "direct, as far as the predictions have earned it", _OURS, 2000
+        _guarding(GuardedV1), "direct, as far as the predictions have earned it", _OURS, default_up_to=2000
     ),
     "planner": Baseline(Planner, "looks ahead into sampled futures", _OURS, default_up_to=50),
     "learned": Baseline(Learned, "a trained network that scores every server", _OURS),
     "learned-v1": Baseline(
         LearnedV1, "a newer network, an exact endgame and a guard", _OURS, default_up_to=500
     ),
+    "adaptive": Baseline(Adaptive, "direct over greedy; asks when it is surprised", _OURS, by_default=False),
 }
 _BUILDERS = {name: baseline.build for name, baseline in BASELINES.items()} | {
     "combine": Combine,
@@ -95,35 +109,59 @@ def _build(name: str, *arguments: Any, **options: Any) -> Policy:
         raise InputError(f"{name} does not take these arguments ({error}); see docs/baselines.md") from error
 
 
-def _evaluate(node: ast.expr, text: str) -> Any:
+def make_policy(name: str, **options: Any) -> Policy:
+    """Build a baseline from its name, or a composition from its spelling.
+
+    Args:
+        name: a key of `BASELINES`, or a composition that is written as the classes are called. A part of a
+            composition may also be `file.py:object`, or the path of a saved model.
+        **options: arguments for a baseline that is given by its plain name.
+
+    Example:
+        >>> make_policy("comb-greedy", unit=1)
+        combine(parsimonious, greedy, unit=1.0)
+        >>> make_policy("guarded(direct(robust), greedy)")
+        guarded(direct(robust), greedy)
+    """
+    if not isinstance(name, str) or "(" not in name:
+        return _build(name, **options)
+    source = _as_python(name)
+    try:
+        tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        tree = None
+    if options or not isinstance(tree, ast.Call):
+        raise InputError(f"cannot read the policy {name!r}; {_HOW_TO_WRITE}")
+    policy: Policy = _evaluate(tree, source)
+    return policy
+
+
+def _as_python(composition: str) -> str:
+    """The composition with its files in quotes, and with underscores for the hyphens in its names."""
+    pieces = []
+    depth = 0
+    for piece in re.split(r"([(),])", composition.strip()):
+        depth += piece.count("(") - piece.count(")")
+        if depth > MAX_NESTING:
+            raise InputError(f"the policy is nested more than {MAX_NESTING} deep; compose fewer parts")
+        if _FILE.search(piece):
+            pieces.append(repr(piece.strip(" '\"")))
+        else:
+            pieces.append(re.sub(r"(?<=[a-z])-(?=[a-z])", "_", piece))
+    return "".join(pieces)
+
+
+def _evaluate(node: ast.expr, source: str) -> Any:
     match node:
         case ast.Name(name):
             return _build(name.replace("_", "-"))
         case ast.Call(ast.Name(name), arguments, keywords):
-            options = {str(keyword.arg): _evaluate(keyword.value, text) for keyword in keywords}
-            return _build(name.replace("_", "-"), *(_evaluate(part, text) for part in arguments), **options)
+            parts = [_evaluate(argument, source) for argument in arguments]
+            options = {str(keyword.arg): _evaluate(keyword.value, source) for keyword in keywords}
+            return _build(name.replace("_", "-"), *parts, **options)
         case ast.Constant(float() | int() | None as value):
             return value
-    raise InputError(
-        f"cannot read {text[node.col_offset : node.end_col_offset][:80]!r} in a policy; "
-        "write it like combine(direct, greedy, unit=1)"
-    )
-
-
-def make_policy(name: str, **options: Any) -> Policy:
-    """Build a baseline: `make_policy("comb-greedy", unit=1)`.
-
-    The name may also compose baselines as the classes do: "combine(parsimonious(robust), greedy, unit=1)".
-    """
-    if not isinstance(name, str) or "(" not in name:
-        return _build(name, **options)
-    if max(accumulate((sign == "(") - (sign == ")") for sign in name)) > MAX_NESTING:
-        raise InputError(f"the policy is nested more than {MAX_NESTING} deep; compose fewer parts")
-    try:
-        tree = ast.parse(re.sub(r"(?<=[a-z])-(?=[a-z])", "_", name.strip()), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        tree = None
-    if options or not isinstance(tree, ast.Call):
-        raise InputError(f"cannot read the policy {name!r}; write it like combine(direct, greedy, unit=1)")
-    policy: Policy = _evaluate(tree, name.strip())
-    return policy
+        case ast.Constant(str() as text) if _FILE.search(text):
+            return as_policy(text)
+    unread = ast.get_source_segment(source, node) or ""
+    raise InputError(f"cannot read {unread[:80]!r} in a policy; {_HOW_TO_WRITE}")

@@ -1,12 +1,21 @@
 """Any policy as an algorithm, so that it can be a part of a combination."""
 
+import copy
+from typing import Any
+
 import numpy as np
 
 from matchgym._runtime.errors import UnsupportedSetting, whole_number
-from matchgym.baselines.algorithm import SimpleAlgorithm
+from matchgym.baselines.algorithm import Algorithm, SimpleAlgorithm
 from matchgym.core.arrays import Floats, Mask, Observation
-from matchgym.core.policy import Policy, name_of
+from matchgym.core.policy import Policy, as_policy, name_of
 from matchgym.core.rules import farthest_free
+
+
+def as_algorithm(thing: Any) -> Algorithm:
+    """An algorithm for whatever `evaluate` takes as a policy. An algorithm is copied: it may serve elsewhere too."""
+    policy = as_policy(thing)
+    return copy.deepcopy(policy) if isinstance(policy, Algorithm) else Shadow(policy)
 
 
 class Shadow(SimpleAlgorithm):
@@ -16,6 +25,7 @@ class Shadow(SimpleAlgorithm):
     """
 
     randomised = True
+    fixed_schedule = False
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
@@ -27,7 +37,7 @@ class Shadow(SimpleAlgorithm):
 
     def prepare(self, rng: np.random.Generator) -> None:
         self.policy.reset(self.setting, rng)
-        self._own: Observation = {
+        self._own_prediction: Observation = {
             "prediction": np.zeros(self.setting.n, np.int8),
             "prediction_round": np.zeros(1, np.int64),
         }
@@ -36,14 +46,9 @@ class Shadow(SimpleAlgorithm):
         super().restart(taken)
         self._obs: Observation | None = None
 
-    def _decide(self, obs: Observation) -> None:
-        free = 1 - self.used
-        own = obs | self._own | {"available": free, "action_mask": np.append(free, obs["action_mask"][-1])}
-        action = self.policy.act({key: value.copy() for key, value in own.items()})
-        self._obs, self._action = obs, whole_number(f"the action of {self.name}", action, 0, self.setting.n)
-
     def wants_prediction(self, obs: Observation) -> bool:
-        self._decide(obs)
+        self._obs = obs
+        self._action = self._action_on(obs)
         return self._action == self.setting.n
 
     def choose(self, row: Floats, prediction: Mask | None) -> int:
@@ -51,9 +56,16 @@ class Shadow(SimpleAlgorithm):
         if obs is None:
             raise UnsupportedSetting(f"{self.name} needs observations, so it cannot be part of a subroutine")
         if prediction is not None:
-            self._own = {"prediction": prediction, "prediction_round": obs["round"]}
-            no_query = np.zeros_like(obs["action_mask"])
-            self._decide(obs | {"action_mask": no_query, "queries_left": obs["queries_left"] - 1})
+            self._own_prediction = {"prediction": prediction, "prediction_round": obs["round"]}
+            after_query = {"action_mask": np.zeros_like(obs["action_mask"]), "queries_left": obs["queries_left"] - 1}
+            self._action = self._action_on(obs | after_query)
         if self._action == self.setting.n or self.used[self._action]:
             return farthest_free(row, 1 - self.used)
         return self._action
+
+    def _action_on(self, obs: Observation) -> int:
+        free = 1 - self.used
+        own_servers = {"available": free, "action_mask": np.append(free, obs["action_mask"][-1])}
+        shown = obs | self._own_prediction | own_servers
+        action = self.policy.act({key: value.copy() for key, value in shown.items()})
+        return whole_number(f"the action of {self.name}", action, 0, self.setting.n)

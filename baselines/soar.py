@@ -3,7 +3,6 @@
 import numpy as np
 
 from matchgym._runtime.jit import kernel
-from matchgym.baselines.feed import Feed
 from matchgym.baselines.random import RandomisedAlgorithm
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve
@@ -11,25 +10,10 @@ from matchgym.core.sets import gather, outside
 from matchgym.core.streams import Stream, below
 
 
-@kernel
-def _serve(rows: Floats, demand: Floats, left: int, used: Mask, stream: Stream) -> Ints:
-    choices = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        free, future = outside(used), np.empty(left - i - 1, np.int64)
-        for j in range(len(future)):
-            future[j] = below(stream, len(demand))
-        cost = gather(demand, future, free, 1)
-        for j in range(len(free)):
-            cost[0, j] = rows[i, free[j]]
-        choices[i] = free[solve(cost)[0]]
-        used[choices[i]] = 1
-    return choices
-
-
 class Soar(RandomisedAlgorithm):
     """Draws one future, matches it and the request with the free servers, and serves with the request's partner.
 
-    Futures come from the setting's history, or without one from the servers' places. It never queries. Its
+    The future comes from the setting's history, or without one from the servers' places. It never queries. Its
     authors bound its expected regret for independent arrivals; it has no worst-case guarantee.
     """
 
@@ -40,5 +24,18 @@ class Soar(RandomisedAlgorithm):
         super().prepare(rng)
         self._demand = self.setting.demand()
 
-    def serve_all(self, feed: Feed) -> Ints:
-        return _serve(feed.rows, self._demand, self.rounds_left, self.used, self.stream)
+    def serve(self, row: Floats, prediction: Mask | None = None) -> int:
+        future = _simulate(self.rounds_left - 1, len(self._demand), self.stream)
+        free = outside(self.used)
+        cost = gather(self._demand, future, free, 1)
+        cost[0] = row[free]
+        return self.take(int(free[solve(cost)[0]]))
+
+
+@kernel
+def _simulate(count: int, places: int, stream: Stream) -> Ints:
+    """`count` requests, each at a uniformly drawn one of so many places."""
+    future = np.empty(count, np.int64)
+    for i in range(count):
+        future[i] = below(stream, places)
+    return future
