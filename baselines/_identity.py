@@ -46,4 +46,6 @@ def with_parts(algorithm: object) -> Iterator[object]:
 
 def runs_on_schedule(policy: object) -> bool:
     """Whether it is built in throughout, and the rounds of its queries are settled by `reset`."""
-    return all(is_built_in(part) and getattr(type(part), "fixed_schedule", True) for part in with_parts(policy))
+    return all(
+        is_built_in(part) and getattr(type(part), "fixed_schedule", True) for part in with_parts(policy)
+    )

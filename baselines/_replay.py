@@ -103,7 +103,9 @@ def _as_subroutine(algorithm: Algorithm, batch: RequestBatch) -> Ints:
     if isinstance(algorithm, Greedy):
         return _greedy_loop(batch.rows, batch.asked, batch.predictions)
     if isinstance(algorithm, NetCost) and algorithm.offline is not None:
-        return _net_cost_loop(batch.rows, batch.asked, batch.predictions, algorithm.gamma, tuple(algorithm.offline))
+        return _net_cost_loop(
+            batch.rows, batch.asked, batch.predictions, algorithm.gamma, tuple(algorithm.offline)
+        )
     choices = np.full(len(batch.rows), -1)
     for t, prediction in enumerate(batch.answers()):
         if prediction is None:
@@ -122,7 +124,8 @@ def _follower(algorithm: Parsimonious, batch: RequestBatch) -> Ints:
 def _combination(algorithm: Combiner, batch: RequestBatch) -> Ints:
     rows, asked, predictions, shared = batch
     first, second = (
-        replay(part, RequestBatch(rows, asked & part.schedule, predictions, shared)) for part in algorithm.parts
+        replay(part, RequestBatch(rows, asked & part.schedule, predictions, shared))
+        for part in algorithm.parts
     )
     between = algorithm.setting.server_distances
     books = algorithm.ledger, algorithm.led, algorithm.used
@@ -163,7 +166,9 @@ def _greedy_loop(rows: Floats, asked: Bools, predictions: Mask) -> Ints:
 
 
 @kernel
-def _net_cost_loop(rows: Floats, asked: Bools, predictions: Mask, gamma: float, offline: tuple[Any, ...]) -> Ints:
+def _net_cost_loop(
+    rows: Floats, asked: Bools, predictions: Mask, gamma: float, offline: tuple[Any, ...]
+) -> Ints:
     choices = np.empty(len(rows), np.int64)
     used = np.zeros(rows.shape[1], np.int8)
     start = 0

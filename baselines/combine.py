@@ -64,7 +64,14 @@ class Combine(Combiner):
 
 @kernel
 def follow_the_leader(
-    between: Floats, row: Floats, first: int, second: int, ledger: Floats, led: Mask, used: Mask, partners: Ints
+    between: Floats,
+    row: Floats,
+    first: int,
+    second: int,
+    ledger: Floats,
+    led: Mask,
+    used: Mask,
+    partners: Ints,
 ) -> int:
     """Algorithm 3, for one round in which the parts have chosen the servers `first` and `second`."""
     # 1. End each phase whose leader has passed its limit.

@@ -71,7 +71,9 @@ class Guarded(Combiner):
         record_parts(self.ledger, self.led, row, first, second)
         between = self.setting.server_distances
         preferred = self.preferred_move(row)
-        return guarded_move(between, row, preferred, self.slack, self.allowance, self.ledger, self.led, self.used)
+        return guarded_move(
+            between, row, preferred, self.slack, self.allowance, self.ledger, self.led, self.used
+        )
 
     def judge(self, row: Floats, prediction: Mask | None) -> None:
         """Favour the part that trusts predictions if they look accurate, and the other part if they do not."""
@@ -109,7 +111,14 @@ def record_parts(ledger: Floats, led: Mask, row: Floats, first: int, second: int
 
 @kernel
 def guarded_move(
-    between: Floats, row: Floats, choice: int, slack: float, allowance: float, ledger: Floats, led: Mask, used: Mask
+    between: Floats,
+    row: Floats,
+    choice: int,
+    slack: float,
+    allowance: float,
+    ledger: Floats,
+    led: Mask,
+    used: Mask,
 ) -> int:
     """Serve with `choice`, or with what the guard puts in its place, and pay for it."""
     most = max(slack * min(ledger[FIRST], ledger[SECOND]), allowance)

@@ -14,7 +14,7 @@ _AT_MOST = 0.98
 # Once one is proven false, trust starts from here. Predictions that are not nested have errors that partly cancel.
 _IF_NESTED = 0.75
 _IF_NOT_NESTED = 0.95
-# A sign of error halves the trust at about this size. The gap does so at most once, since small errors keep adding to it.
+# A sign of error halves the trust at about this size. The gap does so at most once, since small errors add up in it.
 _GAP = 0.45
 _EXCESS = 1.5
 _EXCESS_IF_DISPROVEN = 0.7
@@ -57,7 +57,9 @@ class GuardedV1(Guarded):
     def preferred_move(self, row: Floats) -> int:
         if self.trust is None:
             return super().preferred_move(row)
-        return leaning_move(self.setting.server_distances, row, self.used, self.led[self.favourite], self.trust)
+        return leaning_move(
+            self.setting.server_distances, row, self.used, self.led[self.favourite], self.trust
+        )
 
     def arguments(self) -> list[str]:
         return [argument for argument in super().arguments() if not argument.startswith("tolerance=")]

@@ -50,7 +50,9 @@ class HSTReassign(_OnTree):
         self.leaves = np.full(len(taken), -1)
 
     def serve(self, row: Floats, prediction: Mask | None = None) -> int:
-        return self.take(_place(self._leaf_of(row), self.tree.clusters, self.levels, self.leaves, self.stream))
+        return self.take(
+            _place(self._leaf_of(row), self.tree.clusters, self.levels, self.leaves, self.stream)
+        )
 
 
 @kernel

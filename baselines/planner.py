@@ -119,7 +119,9 @@ def _blind_futures(shape: tuple[int, int], known: int, seen: int, n: int, stream
 
 
 @kernel
-def _informed_futures(count: int, left: Ints, spare: int, since: Floats, neighbours: Ints, stream: Stream) -> Ints:
+def _informed_futures(
+    count: int, left: Ints, spare: int, since: Floats, neighbours: Ints, stream: Stream
+) -> Ints:
     """Draw a request at or near each server that the prediction `left` free, less one near each request `since`."""
     futures = np.empty((count, len(left)), np.int64)
     for future in futures:

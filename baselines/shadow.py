@@ -57,7 +57,10 @@ class Shadow(SimpleAlgorithm):
             raise UnsupportedSetting(f"{self.name} needs observations, so it cannot be part of a subroutine")
         if prediction is not None:
             self._own_prediction = {"prediction": prediction, "prediction_round": obs["round"]}
-            after_query = {"action_mask": np.zeros_like(obs["action_mask"]), "queries_left": obs["queries_left"] - 1}
+            after_query = {
+                "action_mask": np.zeros_like(obs["action_mask"]),
+                "queries_left": obs["queries_left"] - 1,
+            }
             self._action = self._action_on(obs | after_query)
         if self._action == self.setting.n or self.used[self._action]:
             return farthest_free(row, 1 - self.used)
