@@ -107,7 +107,7 @@ def test_instances_count_once_however_they_come_in(tmp_path):
 
 
 def test_a_released_folder_gets_the_columns_that_it_lacks(tmp_path):
-    from matchgym.benchmark.running import parquet
+    from matchgym.benchmark._runner import parquet
 
     runs = sweep("Custom", "direct", {"instances": [FIVE]}, 50, separation=2, query_cost=1, out=tmp_path)
     parquet.write(tmp_path / "episodes.parquet", runs.drop(columns=["instance", "priced_ratio"]))

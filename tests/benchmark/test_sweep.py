@@ -11,7 +11,7 @@ import pytest
 import matchgym
 from matchgym import InputError, evaluate, summarize, sweep
 from matchgym._runtime.errors import WorkerLost
-from matchgym.benchmark.running import parquet
+from matchgym.benchmark._runner import parquet
 
 POLICIES = ["greedy", "random", "parsimonious", "comb-comp", "guarded"]
 GRID = {"noise": [0.0, 0.2], "separation": [1, 4]}

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from matchgym.core.arrays import Floats
+from matchgym.core.optimum import competitive_ratio
 
 LEVEL = 0.95
 _LEAST_PLAYS = 100
@@ -37,7 +38,9 @@ def units(rows: Rows) -> tuple[str, bool]:
     """The column whose values are independent of each other, and whether all rows play one instance."""
     name = next((name for name in PROVENANCE if _known(rows, name)), "seed")
     alone = name != "seed" and len(np.unique(rows[name])) == 1
-    return "seed" if alone else name, alone
+    if alone:
+        return "seed", True
+    return name, False
 
 
 def _means(values: Floats, keys: Any) -> tuple[Any, Floats, Floats]:
@@ -67,15 +70,18 @@ class Sample:
         unit, alone = units(rows)
         figures = np.asarray(values, np.float64)
         names, means, counts = _means(figures, rows[unit])
-        runs = _means(figures, rows["run"])[1] if _known(rows, "run") else np.zeros(1)
+        runs: tuple[Floats, ...] = ()
+        if _known(rows, "run") and len(np.unique(rows["run"])) > 1:
+            _, run_means, _ = _means(figures, rows["run"])
+            runs = (run_means,)
         weights = counts if unit == "origin" else np.ones(len(names))
-        return cls(names, means, weights, (runs,) * (len(runs) > 1), alone)
+        return cls(names, means, weights, runs, alone)
 
     def __sub__(self, other: "Sample") -> "Sample":
         """The paired differences, on the units that both have. To an infinite figure there are none."""
         names, mine, theirs = np.intersect1d(self.names, other.names, return_indices=True)
         if np.isinf(other.values[theirs]).any():
-            names, mine, theirs = names[:0], mine[:0], theirs[:0]
+            return Sample(names[:0], np.zeros(0), np.zeros(0))
         runs = () if other is self else self.runs + other.runs
         return Sample(names, self.values[mine] - other.values[theirs], self.weights[mine], runs, self.alone)
 
@@ -132,7 +138,9 @@ def from_variances(
 ) -> tuple[float, float, float]:
     """A mean and its interval from independent parts of its variance, each with its degrees of freedom."""
     spread = math.sqrt(sum(variances))
-    half = spread and float(np.dot(variances, stdtrit(freedom, (1 + level) / 2))) / spread
+    if spread == 0:
+        return mean, mean, mean
+    half = float(np.dot(variances, stdtrit(freedom, (1 + level) / 2))) / spread
     return mean, mean - half, mean + half
 
 
@@ -144,13 +152,15 @@ def mean_interval(values: ArrayLike) -> tuple[float, float, float]:
 
 def ratio_of_means(rows: Rows) -> tuple[float, float, float]:
     """Mean cost over mean OPT, with the delta method's interval."""
-    cost, least = (np.asarray(rows[name], np.float64) for name in ("cost", "optimal_cost"))
-    paid, scale = Sample.of(rows, cost).mean, Sample.of(rows, least).mean
-    if scale == 0:
-        ratio = math.inf if paid else 1.0
+    costs = np.asarray(rows["cost"], np.float64)
+    optima = np.asarray(rows["optimal_cost"], np.float64)
+    mean_optimum = Sample.of(rows, optima).mean
+    ratio = competitive_ratio(Sample.of(rows, costs).mean, mean_optimum)
+    if mean_optimum == 0:
         return ratio, ratio, ratio
-    _, low, high = Sample.of(rows, (cost - paid / scale * least) / scale + paid / scale).interval()
-    return paid / scale, low, high
+    linearised = (costs - ratio * optima) / mean_optimum + ratio
+    _, low, high = Sample.of(rows, linearised).interval()
+    return ratio, low, high
 
 
 def for_all_pairs(count: int) -> float:

@@ -1,7 +1,9 @@
 """The ranking of policies: means with 95% intervals, and paired differences."""
 
+import json
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from matchgym.benchmark.intervals import LEVEL, Sample, for_all_pairs, ratio_of_
 from matchgym.benchmark.intervals import mean_interval as mean_interval
 
 _MEANS = ["queries", "prediction_error", "invalid_actions", "cost", "optimal_cost", "seconds"]
+#: Each kind of ratio, with the name of its paired differences. The last one that the runs have ranks.
+_DIFFERENCES = {"ratio": "difference", "priced_ratio": "priced_difference"}
 
 
 def named(name: str, interval: tuple[float, float, float]) -> dict[str, float]:
@@ -21,14 +25,25 @@ def named(name: str, interval: tuple[float, float, float]) -> dict[str, float]:
 
 def oddities(runs: pd.DataFrame) -> dict[str, int]:
     """How many episodes have OPT = 0, and how many a place that is swapped or far away."""
-    far = runs["far_places"] > 0 if "far_places" in runs else runs["seed"] < 0
-    return {
-        "zero_optima": runs["seed"][runs["optimal_cost"] == 0].nunique(),
-        "far_episodes": runs["seed"][far].nunique(),
-    }
+    seeds = runs["seed"]
+    far_episodes = seeds[runs["far_places"] > 0].nunique() if "far_places" in runs else 0
+    return {"zero_optima": seeds[runs["optimal_cost"] == 0].nunique(), "far_episodes": far_episodes}
 
 
-def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, Any]]:
+def _query_timing(runs: pd.DataFrame) -> dict[str, float]:
+    """The mean round of the first and of the last query, over the episodes that made any."""
+    if "query_rounds" not in runs:
+        return {}
+    counts = runs["query_rounds"][runs["queries"] > 0].value_counts()
+    if counts.empty:
+        return {"first_query": math.nan, "last_query": math.nan}
+    schedules = [json.loads(str(text)) for text in counts.index]
+    first = np.average([rounds[0] for rounds in schedules], weights=counts)
+    last = np.average([rounds[-1] for rounds in schedules], weights=counts)
+    return {"first_query": float(first), "last_query": float(last)}
+
+
+def _check_paired(runs: pd.DataFrame) -> None:
     if runs.duplicated([name for name in ("policy", "run", "seed", "draw") if name in runs]).any():
         raise InputError(
             "a policy has several rows for one seed, so the runs mix settings; "
@@ -40,46 +55,60 @@ def _summarize_one(runs: pd.DataFrame, reference: str | None) -> list[dict[str, 
         warnings.warn(
             "OPT differs between rows of one seed, so the episodes may not be paired; if the runs mix settings, "
             "tell them apart with by=",
-            stacklevel=3,
+            stacklevel=4,
         )
-    # Each figure with the name of its differences. The last one ranks.
-    figures = {"ratio": "difference"} | (
-        {"priced_ratio": "priced_difference"} if "priced_ratio" in runs else {}
-    )
-    rows, samples, seeds = [], {}, {}
+
+
+def _own_columns(runs: pd.DataFrame, samples: Mapping[str, Sample]) -> dict[str, Any]:
+    """What one policy's episodes say by themselves."""
+    row: dict[str, Any] = {"episodes": runs["seed"].nunique()}
+    for name, sample in samples.items():
+        row |= named(name, sample.interval())
+    row |= named("ratio_of_means", ratio_of_means(runs))
+    row["ratio_max"] = runs["ratio"].max()
+    row["infinite_ratios"] = int(np.isinf(runs["ratio"]).sum())
+    row |= oddities(runs)
+    row |= {name: runs[name].mean() for name in _MEANS}
+    return row | _query_timing(runs)
+
+
+def _ranking(runs: pd.DataFrame, reference: str | None) -> list[dict[str, Any]]:
+    """A row for each policy in one setting, best first."""
+    _check_paired(runs)
+    ratios = [name for name in _DIFFERENCES if name in runs]
+    ranked_by = ratios[-1]
+    rows = []
+    samples = {}
+    seeds = {}
     for policy, own in runs.groupby("policy", sort=False):
-        samples[policy] = {name: Sample.of(own, own[name].fillna(own["ratio"])) for name in figures}
+        samples[policy] = {name: Sample.of(own, own[name].fillna(own["ratio"])) for name in ratios}
         seeds[policy] = set(own["seed"].unique())
-        row = {"policy": policy, "episodes": own["seed"].nunique()}
-        for name, sample in samples[policy].items():
-            row |= named(name, sample.interval())
-        row |= named("ratio_of_means", ratio_of_means(own))
-        row |= {"ratio_max": own["ratio"].max(), "infinite_ratios": int(np.isinf(own["ratio"]).sum())}
-        row |= oddities(own)
-        rows.append(row | {name: own[name].mean() for name in _MEANS})
-    ranked_by, together = list(figures)[-1], for_all_pairs(len(rows))
+        rows.append({"policy": policy} | _own_columns(own, samples[policy]))
     rows.sort(key=lambda row: (row[ranked_by], row["infinite_ratios"]))
-    best = samples[rows[0]["policy"]]
-    other = best if reference is None else samples[one_of("reference", reference, map(str, samples))]
+
+    best = rows[0]["policy"]
+    all_pairs = for_all_pairs(len(rows))
+    other = best if reference is None else one_of("reference", reference, map(str, samples))
+    level = all_pairs if reference is None else LEVEL
     for row in rows:
         mine = samples[row["policy"]]
-        for name, difference in figures.items():
-            row |= named(
-                difference, (mine[name] - other[name]).interval(together if reference is None else LEVEL)
-            )
-        row["tied"] = not (mine[ranked_by] - best[ranked_by]).interval(together)[1] > 1e-12
-        apart = not seeds[row["policy"]] & seeds[rows[0]["policy"]]
+        for name in ratios:
+            row |= named(_DIFFERENCES[name], (mine[name] - samples[other][name]).interval(level))
+        _, least_gap, _ = (mine[ranked_by] - samples[best][ranked_by]).interval(all_pairs)
+        row["tied"] = not least_gap > 1e-12
         row["runs"] = len(mine["ratio"].runs[0]) if mine["ratio"].runs else 1
-        row |= {
-            "note": mine["ratio"].doubt or "it shares no seed with the best, so they are not compared" * apart
-        } | ({} if reference is None else {"reference": reference})
+        row["note"] = mine["ratio"].doubt
+        if not row["note"] and seeds[row["policy"]].isdisjoint(seeds[best]):
+            row["note"] = "it shares no seed with the best, so they are not compared"
+        if reference is not None:
+            row["reference"] = reference
     return rows
 
 
 def summarize(
     runs: pd.DataFrame, by: str | Sequence[str] | None = None, reference: str | None = None
 ) -> pd.DataFrame:
-    """A row for each policy, best first.
+    """Rank the policies: a row for each, best first.
 
     Args:
         runs: what `evaluate`, `sweep` or `load_results` returned.
@@ -96,17 +125,31 @@ def summarize(
         `note` if an interval is withheld. The intervals of a method cover its training `runs` too, if it
         has several. Where queries have a price, `priced_ratio` includes it and ranks,
         with its `priced_difference`. Each ratio and difference has a 95% interval, as `_low` and `_high`.
+        Where the runs have `query_rounds`, `first_query` and `last_query` are the mean rounds of an episode's
+        first and last query.
+
+    Example:
+        >>> import matchgym
+        >>> runs = matchgym.evaluate("Line", ["random", "greedy"], episodes=20, n=20)
+        >>> matchgym.summarize(runs)[["policy", "tied"]]
+           policy   tied
+        0  greedy   True
+        1  random  False
     """
-    keys = [by] if isinstance(by, str) else list(runs.attrs.get("grid", []) if by is None else by)
-    missing = [name for name in ("policy", "seed", "ratio", *_MEANS, *keys) if name not in runs]
-    if missing or runs.empty:
-        fault = f"lack the column {missing[0]!r}" if missing else "are empty"
-        raise InputError(f"the runs {fault}; give what evaluate or sweep returned")
+    if by is None:
+        by = runs.attrs.get("grid", [])
+    keys = [by] if isinstance(by, str) else list(by)
+    for name in ("policy", "seed", "ratio", *_MEANS, *keys):
+        if name not in runs:
+            raise InputError(f"the runs lack the column {name!r}; give what evaluate or sweep returned")
+    if runs.empty:
+        raise InputError("the runs are empty; give what evaluate or sweep returned")
     runs = runs.copy(deep=False)
     runs.attrs = {}  # pandas would copy them for every group and column.
-    groups: Any = runs.groupby(keys, sort=False, dropna=False) if keys else [((), runs)]
-    return pd.DataFrame(
-        dict(zip(keys, values, strict=True)) | row
-        for values, group in groups
-        for row in _summarize_one(group, reference)
-    )
+    if not keys:
+        return pd.DataFrame(_ranking(runs, reference))
+    rows = []
+    for values, group in runs.groupby(keys, sort=False, dropna=False):
+        setting = dict(zip(keys, values, strict=True))
+        rows += [setting | row for row in _ranking(group, reference)]
+    return pd.DataFrame(rows)

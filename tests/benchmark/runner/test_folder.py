@@ -12,8 +12,8 @@ import pytest
 
 import matchgym
 from matchgym import InputError, sweep
-from matchgym.benchmark.running import folder as folders
-from matchgym.benchmark.running.fingerprint import fingerprint
+from matchgym.benchmark._runner import folder as folders
+from matchgym.benchmark._runner.identity import fingerprint
 
 from helpers import ROOT
 

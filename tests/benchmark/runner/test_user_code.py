@@ -127,7 +127,7 @@ def test_a_hanging_policy_is_traced_on_ctrl_c_and_its_workers_end(tmp_path, how,
 def test_a_cluster_without_workers_says_so(monkeypatch, capsys):
     from distributed import LocalCluster
 
-    from matchgym.benchmark.running import workers
+    from matchgym.benchmark._runner.fast import workers
 
     monkeypatch.setattr(workers, "PATIENCE", 1.8)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:  # noqa: SIM117

@@ -34,11 +34,15 @@ _READY = f"{files.PARTIAL}ready"
 # What a run may write, and so what must not be left over from the one that it replaces.
 _OUTPUTS = (
     EPISODES,
+    "audit.csv",
+    "audit.png",
     "bounds.png",
     "curves.csv",
     "episodes.csv",
     "errors.csv",
     "errors.png",
+    "growth.csv",
+    "growth.png",
     "method.tex",
     "method.txt",
     "paper.tex",
@@ -52,7 +56,9 @@ _OUTPUTS = (
     "summary.tex",
     "tasks.csv",
     "tasks.tex",
+    "verdict.txt",
     "worst/[0-9]*--*.json",
+    "worst/[0-9]*--*.png",
 )
 
 
@@ -107,10 +113,10 @@ def _check_episodes(path: Path, stored: Mapping[str, Any]) -> int:
     grid = stored["settings"].get("grid")
     rows, distinct = parquet.count(path, [*ROLLOUT_KEYS, *(grid or ())])
     has_keys = grid is not None or stored["kind"] == "bench"
-    expected = stored.get("rows", _rows_promised(stored))
+    expected = stored.get("rows") or _rows_called_for(path, stored)
     if has_keys and distinct < rows:
         fault = f"repeats {rows - distinct:,} of its {rows:,} episodes"
-    elif expected is not None and rows != expected:
+    elif expected not in (None, rows):
         fault = f"has {rows:,} episodes where its settings call for {expected:,}"
     else:
         return rows
@@ -120,13 +126,16 @@ def _check_episodes(path: Path, stored: Mapping[str, Any]) -> int:
     )
 
 
-def _rows_promised(stored: Mapping[str, Any]) -> int | None:
-    """How many rows a run's settings call for, if they tell."""
+def _rows_called_for(path: Path, stored: Mapping[str, Any]) -> int | None:
+    """How many rows a table has in which every policy played every episode, if the kind of run tells."""
     settings = stored["settings"]
-    if stored["kind"] not in ("bench", "sweep") or not {"policies", "episodes"} <= settings.keys():
-        return None
+    if stored["kind"] == "suite":  # Whoever plays a task plays all of its seeds.
+        each_task = (
+            "SELECT count(DISTINCT seed) * count(DISTINCT (policy, run)) AS cells FROM results GROUP BY task"
+        )
+        return int(parquet.query(path, each_task)["cells"].sum())
     grid = settings.get("grid", {})
-    if not isinstance(grid, dict):
+    if stored["kind"] not in ("bench", "sweep") or "episodes" not in settings or not isinstance(grid, dict):
         return None
     points = math.prod(map(len, grid.values()))
     return int(points * len(settings["policies"]) * settings["episodes"] * settings.get("draws", 1))

@@ -23,7 +23,7 @@ import numpy as np
 
 from matchgym._runtime.digests import digest
 from matchgym._runtime.text import encodable
-from matchgym.baselines.algorithm import is_compiled
+from matchgym.baselines._replay import can_replay
 from matchgym.core.instance import Instance
 from matchgym.core.policy import is_ours, name_of
 from matchgym.workloads.trips.loading import Trips
@@ -58,7 +58,7 @@ def describe(value: Any) -> Any:
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [describe(item) for item in value]
-    if is_compiled(value):
+    if can_replay(value):
         return repr(value)
     own = getattr(value, "fingerprint", None)
     return {"name": _name(value), "digest": own if isinstance(own, str) else fingerprint(value)}

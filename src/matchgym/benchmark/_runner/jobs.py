@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from matchgym.baselines.algorithm import is_compiled
+from matchgym.baselines._replay import can_replay
 from matchgym.benchmark._environments import Registration
 from matchgym.benchmark._make_env import make_as_registered, raw_env
 from matchgym.benchmark._runner.rollout import Rollout, rollout, rounds_as_text
@@ -173,7 +173,7 @@ class Episodes(Job):
         """The first episodes at every point, for the policies whose play involves a user's code."""
         doubted = dict(self.policies)
         if not self._setting_runs_users_code():
-            doubted = {label: policy for label, policy in doubted.items() if not is_compiled(policy)}
+            doubted = {label: policy for label, policy in doubted.items() if not can_replay(policy)}
         if not doubted:
             return None
         count = _SAMPLED if len(self.points) == 1 else _SAMPLED_IN_A_GRID

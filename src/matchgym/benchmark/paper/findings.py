@@ -5,7 +5,7 @@ sample, as `intervals.py` counts them. It is borne out if every 95% interval lie
 if one lies below, and otherwise left open.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,10 +15,13 @@ from matchgym.benchmark.intervals import PROVENANCE, Sample, mean_interval
 from matchgym.benchmark.paper.experiments import FALLBACKS, OURS, POLICIES
 from matchgym.benchmark.reports.tables import with_interval
 
-BORNE_OUT, CONTRADICTED, OPEN = "borne out", "contradicted", "not settled"
+BORNE_OUT = "borne out"
+CONTRADICTED = "contradicted"
+OPEN = "not settled"
 
 #: The paper gives no figures for "near-optimal" and "in many cases": we take this ratio, and this share.
-NEAR_OPTIMAL, OFTEN = 1.05, 0.25
+NEAR_OPTIMAL = 1.05
+OFTEN = 0.25
 
 #: What each difference is, and its value on each instance.
 Claims: TypeAlias = dict[str, Any]
@@ -41,7 +44,8 @@ def _by_instance(rows: pd.DataFrame, policy: str) -> pd.DataFrame:
 
 def _damage(noise: pd.DataFrame, policy: str) -> pd.DataFrame:
     """The same for how much the ratio rises from the least radius to the largest."""
-    least, largest = (noise[noise["step"] == step] for step in (noise["step"].min(), noise["step"].max()))
+    least = noise[noise["step"] == noise["step"].min()]
+    largest = noise[noise["step"] == noise["step"].max()]
     return _by_instance(largest, policy) - _by_instance(least, policy)
 
 
@@ -49,7 +53,8 @@ def _trend(perfect: pd.DataFrame, policy: str) -> Any:
     """How far the line that fits the ratio rises from the least k to the largest."""
     ratios = _by_instance(perfect, policy)
     k = ratios.columns.to_numpy(float)
-    return ratios @ ((k - k.mean()) / ((k - k.mean()) ** 2).sum() * (k[-1] - k[0]))
+    centred = k - k.mean()
+    return ratios @ (centred / (centred**2).sum() * (k[-1] - k[0]))
 
 
 def _grows_with_k(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
@@ -98,7 +103,7 @@ def _comb_greedy_loses(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
 
 def _small_k_suffers(perfect: pd.DataFrame, noise: pd.DataFrame) -> Claims:
     damage = _damage(noise, OURS)
-    first, last = damage.columns[0], damage.columns[-1]
+    first, *_, last = damage.columns
     return {
         f"the rise of {OURS} with noise at k = {first}, less that at k = {last}": damage[first] - damage[last]
     }
@@ -140,10 +145,15 @@ def verdict(claims: Mapping[str, Any]) -> dict[str, Any]:
     # An infinite ratio, or a single instance, leaves no interval to judge by.
     lows = {what: low if np.isfinite(low) else 0.0 for what, (_, low, _) in intervals.items()}
     against = {what: high for what, (_, _, high) in intervals.items() if high < 0}
-    weakest = min(against or lows, key=(against or lows).__getitem__)
+    if against:
+        weakest = min(against, key=against.__getitem__)
+        outcome = CONTRADICTED
+    else:
+        weakest = min(lows, key=lows.__getitem__)
+        outcome = BORNE_OUT if lows[weakest] > 0 else OPEN
     mean, low, high = intervals[weakest]
-    outcome = CONTRADICTED if against else BORNE_OUT if lows[weakest] > 0 else OPEN
-    among = f"{sum(low > 0 for low in lows.values())} of {len(lows)} hold; weakest: " if len(lows) > 1 else ""
+    holding = [what for what in lows if lows[what] > 0]
+    among = f"{len(holding)} of {len(lows)} hold; weakest: " if len(lows) > 1 else ""
     evidence = f"{among}{weakest} is {with_interval(mean, high)}"
     return {
         "verdict": outcome,
@@ -156,16 +166,13 @@ def verdict(claims: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_findings(perfect: pd.DataFrame, noise: pd.DataFrame) -> pd.DataFrame:
     """A row for each finding and class, from ratios by `env`, `policy`, `episode`, `separation` and noise `step`."""
-
-    def rows() -> Iterator[dict[str, Any]]:
-        for finding in FINDINGS:
-            for env in finding.classes:
-                own = perfect[perfect["env"] == env], noise[noise["env"] == env]
-                result = (
-                    verdict(finding.claims(*own))
-                    if len(own[0])
-                    else {"verdict": "left out", "evidence": "no trips were given"}
-                )
-                yield {"finding": finding.statement, "env": env} | result
-
-    return pd.DataFrame(rows())
+    rows = []
+    for finding in FINDINGS:
+        for env in finding.classes:
+            row = {"finding": finding.statement, "env": env}
+            if env in perfect["env"].to_numpy():
+                row |= verdict(finding.claims(perfect[perfect["env"] == env], noise[noise["env"] == env]))
+            else:
+                row |= {"verdict": "left out", "evidence": "no trips were given"}
+            rows.append(row)
+    return pd.DataFrame(rows)

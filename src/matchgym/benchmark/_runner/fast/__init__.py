@@ -11,7 +11,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from matchgym.baselines.algorithm import is_compiled
+from matchgym.baselines._replay import can_replay
 from matchgym.benchmark._runner.fast import batches, replay
 from matchgym.benchmark._runner.jobs import Episodes, Point, Result, Row
 from matchgym.core.policy import Policy, is_batched
@@ -30,7 +30,7 @@ class FastEpisodes(Episodes):
 
     def rows(self) -> Iterator[Row]:
         """Replay the built-in algorithms, and step the other policies."""
-        built_in = {label: policy for label, policy in self.policies.items() if is_compiled(policy)}
+        built_in = {label: policy for label, policy in self.policies.items() if can_replay(policy)}
         if not (self.compiled and built_in):
             yield from super().rows()
             return
