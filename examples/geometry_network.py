@@ -112,7 +112,7 @@ def train(episodes, seed):
 
 
 if __name__ == "__main__":
-    episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+    episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 1600
     seed = int(sys.argv[2]) if len(sys.argv) > 2 else 0
     torch.set_num_threads(1)  # The network is too small to gain from more.
     network = train(episodes, seed)

@@ -145,3 +145,11 @@ def test_evaluation_mode_finds_modules_and_puts_them_back():
         assert held.drop.training
     for network in (held, late):
         assert [module.training for module in network.modules()] == [True, True, True, False]
+
+
+def test_a_module_in_training_mode_is_scored_without_dropout():
+    network = _network()
+    for thing in (network, Batched(network), network.forward, lambda obs: network.liking(obs).argmax()):
+        assert costs(thing) == costs("greedy")
+        assert network.training
+    assert costs(Guarded(as_policy(network), as_policy("greedy"))) == costs("greedy")

@@ -15,7 +15,7 @@ import matchgym
 from matchgym import UnsupportedSetting, evaluate
 from matchgym.baselines import Guarded
 from matchgym.benchmark._make_env import make_env
-from matchgym.benchmark.running.episodes import play
+from matchgym.benchmark._runner.rollout import rollout
 from matchgym.core.policy import as_policy
 from matchgym.learning import FeatureObservation, ModelPolicy, load_model, make_vec_env
 
@@ -101,7 +101,7 @@ def test_a_live_model_brings_its_wrappers(kind, algorithm):
     policy = ModelPolicy(model)
     assert own_loop(model, env) == scores(model)
     assert own_loop(model, env) == [
-        play(make_env("Plane", **SMALL), policy, seed).figures.cost for seed in range(4)
+        rollout(make_env("Plane", **SMALL), policy, seed).cost for seed in range(4)
     ]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym._runtime.text import encodable
 from matchgym.baselines.registry import BASELINES
-from matchgym.benchmark.running.settings import describe
+from matchgym.benchmark._runner.identity import describe
 from matchgym.core import policy as protocol
 from matchgym.core._policy_text import label_of
 from matchgym.core.policy import Policy, RunLabel, method_of, name_of

@@ -14,7 +14,7 @@ from matchgym._runtime.errors import InputError
 MODEL_POLICY = "matchgym.learning:ModelPolicy"
 _BASELINES = "matchgym.baselines.registry:BASELINES"
 _MAKE_BASELINE = "matchgym.baselines.registry:make_policy"
-_LOAD_OBJECT = "matchgym.benchmark.running.user_files:load_object"
+_LOAD_OBJECT = "matchgym._runtime.user_files:load_object"
 _MODEL_FILE = re.compile(r"(?P<path>.*\.zip)(?P<words>(\+.+)?)", re.DOTALL)
 
 

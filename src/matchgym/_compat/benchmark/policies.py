@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from matchgym._runtime.user_files import load_object as load_object
 from matchgym.benchmark.policies import label_for
-from matchgym.benchmark.running.user_files import load_object as load_object
 from matchgym.core import policy as protocol
 from matchgym.core.policy import built as built
 
