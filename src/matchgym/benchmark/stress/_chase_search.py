@@ -14,7 +14,7 @@ from matchgym._runtime.errors import UnsupportedSetting
 from matchgym.adversaries._chase import Chase, ChaseEpisode, chase_instance
 from matchgym.adversaries._layouts import Layout, nearby_layout, starting_layouts
 from matchgym.adversaries.search import Found, anneal, highest
-from matchgym.benchmark.running.episodes import play
+from matchgym.benchmark._runner.rollout import rollout
 from matchgym.benchmark.stress.search import Scorer
 from matchgym.core.instance import Instance
 from matchgym.core.policy import Policy
@@ -43,7 +43,7 @@ def chase(policy: Policy, layout: Layout, rule: QueryRule, seed: int, draw: int 
     On the instance found, with the same seed and draw, the policy has at least the ratio found.
     """
     env = MatchingEnv(_ToTheEnd(layout=layout.servers, start=layout.start), **rule.given())
-    ratio = play(env, policy, seed, draw).figures.ratio
+    ratio = rollout(env, policy, seed, draw).ratio
     episode = env.episode
     assert isinstance(episode, ChaseEpisode)
     order = episode.optimum().matching.copy()
@@ -91,11 +91,15 @@ def _search_in(policy: Policy, rule: QueryRule, layouts: list[Layout], episodes:
         return _race(scorer, [found.instance for found in finds] + sweeps, episodes)
     rng = np.random.default_rng(seed)
     for number in np.argsort([-found.ratio for found in finds], kind="stable")[:_ANNEALED]:
-        finds.append(anneal(layouts[number], partial(nearby_layout, rng=rng), chase_on, episodes // _ANNEALED, rng))
+        finds.append(
+            anneal(layouts[number], partial(nearby_layout, rng=rng), chase_on, episodes // _ANNEALED, rng)
+        )
     return highest(finds)
 
 
-def chase_search(policy: Policy, rule: QueryRule, n: int, evaluations: int, seed: int) -> tuple[Instance, str]:
+def chase_search(
+    policy: Policy, rule: QueryRule, n: int, evaluations: int, seed: int
+) -> tuple[Instance, str]:
     """The worst instance found, and a remark if the policy runs only on the line or only in the plane."""
     rng = np.random.default_rng(seed)
     spaces = []
@@ -111,5 +115,7 @@ def chase_search(policy: Policy, rule: QueryRule, n: int, evaluations: int, seed
         raise min(failures.values(), key=lambda error: isinstance(error, UnsupportedSetting))
     episodes = min(evaluations, evaluations * FULL_EFFORT_N // n) // len(spaces)
     found = highest([_search_in(policy, rule, layouts, episodes, seed) for layouts in spaces])
-    remarks = [f"it does not run {name} ({type(error).__name__}: {error})" for name, error in failures.items()]
+    remarks = [
+        f"it does not run {name} ({type(error).__name__}: {error})" for name, error in failures.items()
+    ]
     return found.instance, "".join(remarks)

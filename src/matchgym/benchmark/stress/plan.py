@@ -1,5 +1,6 @@
 """Which adversaries a stress test plays, and under which rules."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -16,7 +17,8 @@ from matchgym.envs.catalogue import ADVERSARIES, env_id
 #: The searches, with the dimensions of their space.
 SEARCHES = {"LineSearch": 1, "PlaneSearch": 2, "LieSearch": 1}
 #: How large LieSearch lets η / OPT grow: in the table, and for the other points of the plot.
-ERROR_CAP, _OTHER_CAPS = 10.0, (0.0, 1.0, 3.0, 30.0)
+ERROR_CAP = 10.0
+_PLOTTED_CAPS = (0.0, 1.0, 3.0, ERROR_CAP, 30.0)
 BUDGET_STARS = ("StarBudget", "StarRandomBudget")
 SEPARATION_STARS = ("StarSeparation", "StarRandomSeparation")
 #: The columns that tell trials apart.
@@ -87,44 +89,55 @@ class Plan:
             object.__setattr__(self, "separation", DEFAULT_SEPARATION)
 
     def _trial(self, name: str) -> Trial:
-        episodes = self.episodes or (10 if name in _DETERMINISTIC else 100)
-        trial = Trial(name, self.n, QueryRule(self.separation, None, self.cooldown), episodes, self.seed)
-        trial = replace(trial, open_ended=self.episodes is None)
+        trial = Trial(
+            adversary=name,
+            n=self.n,
+            rule=QueryRule(separation=self.separation, cooldown=self.cooldown),
+            episodes=self.episodes or (10 if name in _DETERMINISTIC else 100),
+            seed=self.seed,
+            open_ended=self.episodes is None,
+        )
         if name in BUDGET_STARS:
             return replace(trial, rule=QueryRule(budget=self.budget))
         if name in SEARCHES:  # A small instance still gets a query, halfway through.
-            spacing = {key: min(k, -(-self.search_n // 2)) for key, k in trial.rule.given().items()}
-            trial = replace(trial, error_cap=ERROR_CAP * (name == "LieSearch"))
-            return replace(trial, n=self.search_n, rule=QueryRule(**spacing), evaluations=self.evaluations)
+            halfway = math.ceil(self.search_n / 2)
+            rule = QueryRule(**{key: min(k, halfway) for key, k in trial.rule.given().items()})
+            cap = ERROR_CAP if name == "LieSearch" else 0.0
+            return replace(trial, n=self.search_n, rule=rule, evaluations=self.evaluations, error_cap=cap)
         if name == "GreedyTrap" and self.n > greedy_trap.LARGEST_N:
             return replace(trial, n=greedy_trap.DEFAULT_N)
         return trial
 
     def table(self) -> list[Trial]:
         """A trial for each adversary, and a second one with lies for those that can tell them."""
-        return [
-            replace(self._trial(name), lies=lies)
-            for name in self.adversaries or ()
-            for lies in (sorted({0, self.lies}) if name in SEPARATION_STARS else [0])
-        ]
+        trials = []
+        for name in self.adversaries or ():
+            trials.append(self._trial(name))
+            if self.lies and name in SEPARATION_STARS:
+                trials.append(replace(trials[-1], lies=self.lies))
+        return trials
 
     def errors(self) -> list[Trial]:
         """LieSearch again, for several caps on the error."""
         lying = [trial for trial in self.table() if trial.error_cap]
-        return [replace(trial, error_cap=cap) for trial in lying for cap in sorted((ERROR_CAP, *_OTHER_CAPS))]
+        return [replace(trial, error_cap=cap) for trial in lying for cap in _PLOTTED_CAPS]
 
-    def curves(self) -> list[Trial]:
-        """The honest stars again, for values of k and B + 1 from 1 to n. The bounds are tight at divisors."""
+    def _periods(self) -> set[int]:
+        """A few values for k or B + 1, from 1 to n. The bounds are tight at divisors, so those come first."""
         values = np.arange(1, self.n + 1)
         divisors = values[self.n % values == 0]
-        values = divisors if len(divisors) > 3 else values
-        steps = {
-            int(values[abs(np.log(values / x)).argmin()]) for x in np.geomspace(1, self.n, _CURVE_POINTS)
-        }
+        if len(divisors) > 3:
+            values = divisors
+        aims = np.geomspace(1, self.n, _CURVE_POINTS)
+        return {int(values[abs(np.log(values / aim)).argmin()]) for aim in aims}
+
+    def curves(self) -> list[Trial]:
+        """The honest stars again, for values of k and B + 1 from 1 to n."""
         trials = []
         for trial in self.table():
             if trial.adversary in BUDGET_STARS + SEPARATION_STARS and not trial.lies:
                 key, own = next(iter(trial.rule.given().items()))
-                for value in sorted({own} | {step - (key == "budget") for step in steps}):
+                values = {period - 1 if key == "budget" else period for period in self._periods()}
+                for value in sorted({own, *values}):
                     trials.append(replace(trial, rule=replace(trial.rule, **{key: value})))
         return trials

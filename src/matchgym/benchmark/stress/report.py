@@ -1,7 +1,7 @@
 """What `stress --out` writes."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
+from matchgym.benchmark._runner import parquet
+from matchgym.benchmark._runner.folder import EPISODES, write_settings
 from matchgym.benchmark.reports import charts
-from matchgym.benchmark.reports.html_page import Report, write_tables
-from matchgym.benchmark.reports.tables import number, write_csv
-from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.folder import EPISODES, write_settings
+from matchgym.benchmark.reports._writer import Content, Heading, Part, Picture, write_report
+from matchgym.benchmark.reports.tables import number
 from matchgym.benchmark.stress.plan import BUDGET_STARS
 from matchgym.benchmark.stress.table import TITLE, stress_cells, stress_notes
 from matchgym.benchmark.stress.trial import LARGEST_SAVED_STAR
@@ -38,16 +38,21 @@ _ERRORS_CAPTION = (
     "The worst instance that LieSearch found under each of five caps on η / OPT. A policy that never asks stays at 0, "
     "and an infinite ratio is in errors.csv only."
 )
+_REPLAYING = (
+    "To replay one with its rule and predictions, run: matchgym bench --instances FILE. "
+    f"Stars with n above {LARGEST_SAVED_STAR:,} are too large to save."
+)
 
 
-def save_worst(folder: Path, summary: pd.DataFrame, instances: Sequence[Instance | None]) -> list[str | None]:
+def save_worst(folder: Path, summary: pd.DataFrame, instances: Iterable[Instance | None]) -> list[str | None]:
     """Write each row's worst instance. Return the paths within the folder."""
     # The number keeps apart labels that differ only in case, or in signs that a file's name cannot hold.
     numbers = {label: i for i, label in enumerate(dict.fromkeys(summary["policy"]), 1)}
     paths: list[str | None] = []
     for row, instance in zip(summary.to_dict("records"), instances, strict=True):
         label = re.sub(r"[^A-Za-z0-9]+", "-", row["policy"])[:40].strip("-") or "policy"
-        path = f"worst/{numbers[row['policy']]}-{label}--{row['adversary']}{'-lies' * bool(row['lies'])}.json"
+        lies = "-lies" if row["lies"] else ""
+        path = f"worst/{numbers[row['policy']]}-{label}--{row['adversary']}{lies}.json"
         if instance is not None:
             instance.save(folder / path, overwrite=True)
         paths.append(None if instance is None else path)
@@ -67,7 +72,7 @@ def _scope(rows: pd.DataFrame, key: str, symbol: str) -> str:
 
 def _draw_panel(axes: Axes, name: str, rows: pd.DataFrame, labels: list[str]) -> None:
     key = next(key for key in ("budget", "separation", "cooldown") if rows[key].notna().all())
-    shift = name in BUDGET_STARS  # B + 1 on a log scale has room for B = 0.
+    shift = 1 if name in BUDGET_STARS else 0  # B + 1 on a log scale has room for B = 0.
     symbol = "B" if shift else "k"
     rows = rows.assign(x=rows[key].astype(float) + shift).sort_values("x")
     bounds = rows.groupby("x")["lower_bound"].max()
@@ -96,11 +101,9 @@ def bounds_figure(curves: pd.DataFrame) -> Figure | None:
     if not stars:
         return None
     columns = min(2, len(stars))
-    figure, grid = charts.panels(-(-len(stars) // columns), columns, 10 / (columns + 0.2), 3.5)
-    for axes, (name, rows) in zip(grid.flat, stars, strict=False):
+    figure, panels = charts.wrapped_panels(len(stars), columns, 10 / (columns + 0.2), 3.5)
+    for axes, (name, rows) in zip(panels, stars, strict=True):
         _draw_panel(axes, str(name), rows, list(dict.fromkeys(curves["policy"])))
-    for unused in grid.flat[len(stars) :]:
-        unused.remove()
     charts.legend_below(figure, 1 + 2 * columns)
     return figure
 
@@ -110,19 +113,12 @@ def errors_figure(errors: pd.DataFrame) -> Figure | None:
     found: pd.DataFrame = errors[np.isfinite(errors[["ratio", "error_ratio"]].to_numpy(float)).all(axis=1)]
     if found.empty:
         return None
-    figure, ((axes,),) = charts.panels(1, 1, 7.0, 3.8)
+    figure, (axes,) = charts.wrapped_panels(1, 1, 7.0, 3.8)
     for series, (label, own) in enumerate(found.sort_values("error_ratio").groupby("policy")):
         style = charts.series_style(series)
-        axes.plot(
-            own["error_ratio"],
-            own["ratio"],
-            label=charts.plain(label),
-            **style | {"linestyle": "", "markersize": 6},
-        )
-        if own["error_ratio"].any():
-            axes.plot(own["error_ratio"], own["upper_bound"], color=style["color"], linestyle=":", marker="_")
-        else:
-            axes.plot(own["error_ratio"], own["upper_bound"], color=style["color"], marker="_", markersize=12)
+        marks = style | {"linestyle": "", "markersize": 6}
+        axes.plot(own["error_ratio"], own["ratio"], label=charts.plain(label), **marks)
+        axes.plot(own["error_ratio"], own["upper_bound"], ":_", color=style["color"], markersize=12)
     axes.plot([], [], color=palette.BLACK, linestyle=":", marker="_", label="own upper bound")
     axes.set_xscale("symlog", linthresh=1, linscale=0.5)
     axes.set(yscale="log", xlabel="η / OPT", ylabel="worst cost / OPT found", xlim=(-0.1, 40))
@@ -144,30 +140,20 @@ def save_stress(
     """Write the episodes, settings, tables, plot and report. The caller owns the folder."""
     write_settings(folder, "stress", settings, command)
     parquet.write(folder / EPISODES, runs)
-    write_csv(folder / "curves.csv", curves, overwrite=True)
     cells = stress_cells(summary)
-    write_tables(folder, summary, cells)
-    report = Report(f"Stress test: {TITLE}")
-    report.paragraph(_METHOD)
-    report.table(cells)
-    for note in stress_notes(summary):
-        report.paragraph(note)
-    figure = bounds_figure(curves)
-    if figure is not None:
-        charts.save_figure(folder / "bounds.png", figure, overwrite=True)
-        report.heading("Against k and B")
-        report.figure(figure, _CAPTION)
-    if errors is not None and (figure := errors_figure(errors)) is not None:
-        write_csv(folder / "errors.csv", errors, overwrite=True)
-        charts.save_figure(folder / "errors.png", figure, overwrite=True)
-        report.heading("Against false predictions")
-        report.figure(figure, _ERRORS_CAPTION)
-    report.heading("The worst sequences")
-    report.paragraph(
-        "To replay one with its rule and predictions, run: matchgym bench --instances FILE. "
-        f"Stars with n above {LARGEST_SAVED_STAR:,} are too large to save."
-    )
+    page: list[Part] = [_METHOD, cells, *stress_notes(summary)]
+    files: dict[str, Content] = {"summary.csv": summary, "summary.tex": cells, "curves.csv": curves}
+    if figure := bounds_figure(curves):
+        page += [Heading("Against k and B"), Picture(figure, _CAPTION)]
+        files["bounds.png"] = figure
+    if errors is not None and (figure := errors_figure(errors)):
+        page += [Heading("Against false predictions"), Picture(figure, _ERRORS_CAPTION)]
+        files |= {"errors.csv": errors, "errors.png": figure}
     saved = summary.dropna(subset="worst_file")
-    ratios = list(map(number, saved["ratio_max"]))
-    report.table(pd.DataFrame({"policy": saved["policy"], "ratio": ratios, "file": saved["worst_file"]}))
-    report.write(folder)
+    listing = {
+        "policy": saved["policy"],
+        "ratio": saved["ratio_max"].map(number),
+        "file": saved["worst_file"],
+    }
+    page += [Heading("The worst sequences"), _REPLAYING, pd.DataFrame(listing)]
+    write_report(folder, f"Stress test: {TITLE}", page, files)

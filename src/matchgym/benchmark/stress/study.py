@@ -1,25 +1,26 @@
-"""Policies against every adversary, beside the proven bounds."""
+"""`stress`: list a job for each trial and policy, have the runner play them, and gather the rows."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import asdict
-from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from matchgym._runtime.files import PathLike
 from matchgym.adversaries.adversary import DEFAULT_BUDGET
-from matchgym.baselines.algorithm import is_compiled
+from matchgym.benchmark._runner.fast.workers import Workers
+from matchgym.benchmark._runner.folder import check_folder, owned
+from matchgym.benchmark._runner.identity import describe
+from matchgym.benchmark._runner.jobs import Result
+from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, resolve_policies
-from matchgym.benchmark.running.folder import PARTS, check_folder, owned
-from matchgym.benchmark.running.progress import progress_bar
-from matchgym.benchmark.running.resuming import check_replay, copy_of, say_resuming
-from matchgym.benchmark.running.settings import describe
-from matchgym.benchmark.running.workers import check_workers, run_jobs
-from matchgym.benchmark.stress.plan import KEYS, SEARCHES, Plan
-from matchgym.benchmark.stress.trial import Result, run_trial
+from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
+from matchgym.benchmark.stress.trial import TrialJob, worst_of
+from matchgym.core.policy import Policy
+
+#: The result of each trial and policy, by the policy's label.
+_Results: TypeAlias = Mapping[tuple[Trial, str], Result]
 
 DEFAULT_POLICIES = ("greedy", "permutation", "parsimonious")
 _MEASURED = [
@@ -36,45 +37,46 @@ _COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note
 _COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken"), "Int64")
 
 
-def run_trials(
-    calls: Sequence[tuple[Any, Any, str]],
-    jobs: int,
-    progress: bool,
-    folder: Path | None = None,
-    cluster: str | None = None,
-    run: Callable[[Any, Any, str], Result] = run_trial,
-) -> list[Result]:
-    """The result of each trial, policy and label. In a folder, each is saved, and saved ones are not played again."""
-
-    def episodes_of(*call: Any) -> pd.DataFrame:
-        return pd.DataFrame(run(*call).episodes)
-
-    paths = (
-        []
-        if folder is None
-        else [folder / PARTS / f"trial-{number:07d}.json" for number in range(len(calls))]
-    )
-    results = {number: Result.load(path) for number, path in enumerate(paths) if path.exists()}
-    latest = {calls[number][2]: number for number, result in results.items() if result.episodes}
-    for label, number in latest.items():
-        if folder is not None and not is_compiled(calls[number][1]):
-            replay = partial(episodes_of, *copy_of(calls[number]))
-            check_replay(folder, label, pd.DataFrame(results[number].episodes), replay)
-    say_resuming(len(results), len(calls), progress)
-    with progress_bar("trials", len(calls), progress) as advance:
-        advance(len(results))
-        todo = {number: call for number, call in enumerate(calls) if number not in results}
-        for number, result in run_jobs(run, todo, jobs, cluster, copies=False):
-            results[number] = result
-            if paths:
-                result.save(paths[number])
-            advance(1)
-    return [results[number] for number in range(len(calls))]
+def _jobs(plan: Plan, policies: Mapping[str, Policy], with_report: bool) -> list[TrialJob]:
+    table = plan.table()
+    trials = table + plan.curves() + plan.errors() if with_report else table
+    return [
+        TrialJob(
+            task=f"{trial.adversary} at n = {trial.n}, {trial.rule}",
+            trial=trial,
+            policy=policy,
+            label=label,
+            keeps_worst=with_report and trial in table,
+        )
+        for trial in dict.fromkeys(trials)
+        for label, policy in policies.items()
+    ]
 
 
-def _frame(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
+def _only(results: _Results, trials: list[Trial]) -> _Results:
+    return {key: result for trial in trials for key, result in results.items() if key[0] == trial}
+
+
+def _frame(rows: list[dict[str, Any]], columns: list[str] | None) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=columns)
     return frame.astype({name: kind for name, kind in _COUNTS.items() if name in frame})
+
+
+def _summary(results: _Results) -> pd.DataFrame:
+    rows = [
+        {"policy": str(label), **trial.columns(), **result.extra["row"]}
+        for (trial, label), result in results.items()
+    ]
+    return _frame(rows, _COLUMNS)
+
+
+def _episodes(results: _Results) -> pd.DataFrame:
+    rows: list[Any] = [
+        {"policy": str(label), **trial.columns(), **episode}
+        for (trial, label), result in results.items()
+        for episode in result.episodes.to_dict("records")
+    ]
+    return _frame(rows, None if rows else ["policy", *KEYS])
 
 
 def stress(
@@ -123,30 +125,25 @@ def stress(
         missing lower bound. A bound that is not proven is NaN, and so is an interval
         that is in `doubt`. With `out`, also the `worst_file`.
     """
-    check_workers(jobs)
+    workers = Workers(jobs)
     plan = Plan(adversaries, n, separation, budget, cooldown, lies, episodes, seed, evaluations, search_n)
     folder = None if out is None else check_folder(out, overwrite=overwrite)
     resolved = resolve_policies(DEFAULT_POLICIES if policies is None else policies)
     # Described now, before the policies have any state.
     settings = describe({"policies": resolved, **asdict(plan), "grid": KEYS}) if folder else {}
-    table = [(trial, label) for trial in plan.table() for label in resolved]
-    curves = [(trial, label) for trial in plan.curves() for label in resolved] if folder else []
-    errors = [(trial, label) for trial in plan.errors() for label in resolved] if folder else []
-    work = list(dict.fromkeys(table + curves + errors))
-    calls = [(trial, resolved[label], label) for trial, label in work]
+    work = _jobs(plan, resolved, with_report=folder is not None)
     with owned(folder, "stress", settings, command, overwrite) if folder else nullcontext() as place:
-        rows, runs, worst = {}, [], {}
-        for (trial, label), result in zip(work, run_trials(calls, jobs, progress, place), strict=True):
-            names = {"policy": str(label), **trial.columns()}
-            rows[trial, label], worst[trial, label] = names | result.row, result.worst
-            if trial.adversary not in SEARCHES or (trial, label) in table:
-                runs += [names | episode for episode in result.episodes]
-        summary = _frame([rows[key] for key in table], _COLUMNS)
+        played = run(work, workers, place, progress=progress, unit="trials")
+        results = {(job.trial, job.label): result for job, result in zip(work, played, strict=True)}
+        table = _only(results, plan.table())
+        summary = _summary(table)
         if place is not None:
             from matchgym.benchmark.stress.report import save_stress, save_worst
 
-            summary["worst_file"] = save_worst(place, summary, [worst[key] for key in table])
-            played = _frame(runs, None if runs else ["policy", *KEYS])
-            points = [_frame([rows[key] for key in keys], _COLUMNS) for keys in (curves, errors)]
-            save_stress(place, summary, points[0], played, settings, command, points[1])
+            summary["worst_file"] = save_worst(place, summary, map(worst_of, table.values()))
+            curves = _only(results, plan.curves())
+            errors = _summary(_only(results, plan.errors()))
+            save_stress(
+                place, summary, _summary(curves), _episodes({**table, **curves}), settings, command, errors
+            )
     return summary

@@ -13,7 +13,7 @@ TITLE = "cost / OPT against the adversaries, beside the proven bounds"
 
 
 def _adversary(row: Any) -> str:
-    lies = f" ({row.lies} lie{'s' * (row.lies > 1)})" if row.lies else ""
+    lies = {0: "", 1: " (1 lie)"}.get(row.lies, f" ({row.lies} lies)")
     return f"{row.adversary}{lies}"
 
 
@@ -22,8 +22,12 @@ def _rule(row: Any) -> str:
     return str(QueryRule(*(None if pd.isna(limit) else int(limit) for limit in limits)))
 
 
+def _in_doubt(row: Any) -> bool:
+    return isinstance(getattr(row, "doubt", None), str)
+
+
 def _ratio(row: Any) -> str:
-    if isinstance(getattr(row, "doubt", None), str):
+    if _in_doubt(row):
         return f"{number(row.ratio)} ± ?"
     varies = row.ratio_high > row.ratio * (1 + 1e-9)
     return with_interval(row.ratio, row.ratio_high) if varies else number(row.ratio)
@@ -54,7 +58,7 @@ def stress_cells(summary: pd.DataFrame) -> pd.DataFrame:
 def brief_cells(summary: pd.DataFrame) -> pd.DataFrame:
     """The same for a terminal of 80 columns. `settings_notes` has what is left out."""
     cells = stress_cells(summary).drop(columns=["n", "rule", "theorem"])
-    cells["adversary"] = [f"{row.adversary}{f'+{row.lies}' * bool(row.lies)}" for row in summary.itertuples()]
+    cells["adversary"] = [f"{row.adversary}+{row.lies}".removesuffix("+0") for row in summary.itertuples()]
     return cells.rename(columns={"lower bound": "at least", "upper bound": "at most"})
 
 
@@ -63,12 +67,12 @@ def settings_notes(summary: pd.DataFrame) -> list[str]:
     notes = []
     for name, group in summary.groupby(brief_cells(summary)["adversary"].to_numpy(), sort=False):
         rows: list[Any] = list(group.itertuples())
-        parts = [
-            f"n = {rows[0].n}",
-            _rule(rows[0]),
-            *[f"{rows[0].lies} false answer(s)"] * bool(rows[0].lies),
-        ]
-        parts += [f"false answers up to η = {ERROR_CAP:g}·OPT"] * (rows[0].adversary == "LieSearch")
+        first = rows[0]
+        parts = [f"n = {first.n}", _rule(first)]
+        if first.lies:
+            parts.append(f"{first.lies} false answer(s)")
+        if first.adversary == "LieSearch":
+            parts.append(f"false answers up to η = {ERROR_CAP:g}·OPT")
         parts += dict.fromkeys(_theorem(row) for row in rows if pd.notna(row.theorem))
         notes.append(f"{name}: {', '.join(parts)}.")
     return notes
@@ -89,8 +93,9 @@ def stress_notes(summary: pd.DataFrame) -> list[str]:
         places = _listed(map(_adversary, group.itertuples()), " and ")
         start = "Skipped" if skipped else "No lower bound for"
         notes.append(f"{start} {_listed(group['policy'])} on {places}: {reason}.")
-    for row in summary.dropna(subset="doubt").itertuples() if "doubt" in summary else ():
-        notes.append(f"{row.policy} on {_adversary(row)}: {row.doubt}.")
+    notes += [
+        f"{row.policy} on {_adversary(row)}: {row.doubt}." for row in summary.itertuples() if _in_doubt(row)
+    ]
     for policy, group in summary.dropna(subset="guarantee").groupby("policy", sort=False):
         notes.append(f"The upper bound of {policy} is cost ≤ {_listed(group['guarantee'], '; ')}.")
     if (summary["holds"] == "on average").any():

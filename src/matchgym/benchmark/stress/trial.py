@@ -1,37 +1,36 @@
 """One policy against one adversary: what it scores, and which bounds may be claimed for it."""
 
 import json
-from dataclasses import dataclass, field, fields
-from pathlib import Path
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from matchgym._runtime.errors import InputError, UnsupportedSetting
-from matchgym._runtime.files import write_text
 from matchgym._runtime.user_code import blamed
 from matchgym.adversaries.adversary import Adversary, LowerBound
 from matchgym.baselines.algorithm import Guarantee, is_compiled
+from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark._runner import jobs
+from matchgym.benchmark._runner.rollout import Rollout, playing, rollout
 from matchgym.benchmark.intervals import Sample
-from matchgym.benchmark.running.episodes import make_env, play, playing
+from matchgym.benchmark.stress._coordinates import WithoutCoordinates
 from matchgym.benchmark.stress.plan import SEARCHES, Trial
-from matchgym.benchmark.stress.search import worst_found
+from matchgym.benchmark.stress.search import env_of, worst_found
 from matchgym.benchmark.summary import named
-from matchgym.core.arrays import Floats, Observation
 from matchgym.core.instance import Instance
 from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import Policy, name_of
 from matchgym.core.setting import Setting
-from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 
 #: A star's file holds all its distances: 20 MB at this n.
 LARGEST_SAVED_STAR = 2000
 #: An open-ended trial stops before it has played more requests than this.
 MOST_ROUNDS = 80_000
-_COORDINATES = ("request", "servers")
+#: How many episodes of a saved trial are played again on resuming.
+_SAMPLED = 2
 
 
 class Result(NamedTuple):
@@ -41,70 +40,16 @@ class Result(NamedTuple):
     episodes: list[dict[str, Any]]
     worst: Instance | None = None
 
-    def save(self, path: Path) -> None:
-        """Keep it for a run that resumes."""
-        worst = self.worst and self.worst.to_json()
-        write_text(path, json.dumps([self.row, self.episodes, worst]), overwrite=True)
-
-    @classmethod
-    def load(cls, path: Path) -> "Result":
-        """Read what `save` wrote."""
-        row, episodes, worst = json.loads(path.read_bytes())
-        return cls(row, episodes, worst and Instance.from_json(worst, path))
-
-
-@dataclass(frozen=True, eq=False)
-class _WatchedSetting(Setting):
-    """A setting without coordinates, which notes when they are asked for."""
-
-    missed: set[str] = field(default_factory=set)
-
-    @property
-    def servers(self) -> Floats | None:
-        self.missed.add("servers")
-        return None
-
-
-class _WithoutCoordinates:
-    """Passes calls on to a policy, and turns a failure for want of coordinates into `UnsupportedSetting`."""
-
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
-
-    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
-        self._setting = _WatchedSetting(
-            **{part.name: getattr(setting, part.name) for part in fields(Setting)}
-        )
-        self._call(self._policy.reset, self._setting, rng)
-
-    def act(self, obs: Observation) -> int:
-        action: int = self._call(self._policy.act, obs)
-        return action
-
-    def _call(self, method: Any, *arguments: Any) -> Any:
-        try:
-            return method(*arguments)
-        except InputError:
-            raise
-        except (KeyError, TypeError, AttributeError, IndexError, ValueError) as error:
-            if isinstance(error, KeyError) and error.args and error.args[0] in _COORDINATES:
-                cause = f"it reads obs[{error.args[0]!r}]"
-            elif self._setting.missed:
-                cause = f"it read setting.servers and then failed ({type(error).__name__}: {error})"
-            else:
-                raise
-            raise UnsupportedSetting(f"a star has no coordinates, but {cause}") from error
-
 
 def has_fixed_schedule(policy: Policy) -> bool:
     """Whether the rounds of its queries are settled before the episode. Users' policies have to say so."""
     return bool(getattr(policy, "fixed_schedule", is_compiled(policy)))
 
 
-def _guarantee(policy: Policy, setting: Setting, figures: Figures) -> Guarantee | None:
+def _guarantee(policy: Policy, setting: Setting, played: Rollout) -> Guarantee | None:
     if not hasattr(policy, "guarantee"):
         return None
-    given = policy.guarantee(setting, figures.optimal_cost, figures.prediction_error)
+    given = policy.guarantee(setting, played.optimal_cost, played.prediction_error)
     try:
         return None if given is None else Guarantee(float(given[0]), str(given[1]))
     except (TypeError, ValueError, LookupError) as error:
@@ -113,23 +58,26 @@ def _guarantee(policy: Policy, setting: Setting, figures: Figures) -> Guarantee 
         ) from error
 
 
-def _upper_bound(played: list[Figures], guarantees: list[Guarantee | None]) -> dict[str, Any]:
+def _upper_bound(rollouts: list[Rollout], guarantees: list[Guarantee | None]) -> dict[str, Any]:
     """The mean over the episodes of the ratio that the policy promises, and how often it was above that."""
-    pairs = [(figures, bound) for figures, bound in zip(played, guarantees, strict=True) if bound is not None]
-    broken = sum(figures.cost > bound.cost * (1 + 1e-9) for figures, bound in pairs)
-    if len(pairs) < len(played):
+    promised = [(played, bound) for played, bound in zip(rollouts, guarantees, strict=True) if bound]
+    broken = sum(played.cost > bound.cost * (1 + 1e-9) for played, bound in promised)
+    if len(promised) < len(rollouts):
         return {"guarantee_broken": broken}
     return {
-        "upper_bound": fmean(competitive_ratio(bound.cost, figures.optimal_cost) for figures, bound in pairs),
-        "guarantee": "; ".join(dict.fromkeys(bound.source for _, bound in pairs)),
+        "upper_bound": fmean(
+            competitive_ratio(bound.cost, played.optimal_cost) for played, bound in promised
+        ),
+        "guarantee": "; ".join(dict.fromkeys(bound.source for _, bound in promised)),
         "guarantee_broken": broken,
     }
 
 
 def _lower_bound(env: MatchingEnv, fixed_schedule: bool) -> dict[str, Any]:
-    source, bound = env.task.source, LowerBound(None, "a search proves no bound; worse instances may exist")
+    source = env.config.source
+    bound = LowerBound(None, "a search proves no bound; worse instances may exist")
     if isinstance(source, Adversary):
-        bound = source.lower_bound(env.task.terms.rule, fixed_schedule=fixed_schedule)
+        bound = source.lower_bound(env.config.terms.rule, fixed_schedule=fixed_schedule)
     if bound.ratio is None:
         return {"note": bound.reason}
     holds = "on average" if bound.on_average else "in every episode"
@@ -138,14 +86,9 @@ def _lower_bound(env: MatchingEnv, fixed_schedule: bool) -> dict[str, Any]:
 
 def _environment(trial: Trial, policy: Policy) -> MatchingEnv:
     if trial.adversary in SEARCHES:
+        dimensions = SEARCHES[trial.adversary]
         return worst_found(
-            policy,
-            trial.rule,
-            trial.n,
-            SEARCHES[trial.adversary],
-            trial.evaluations,
-            trial.seed,
-            trial.error_cap,
+            policy, trial.rule, trial.n, dimensions, trial.evaluations, trial.seed, trial.error_cap
         )
     lies = {"lies": trial.lies} if trial.lies else {}
     try:
@@ -154,55 +97,106 @@ def _environment(trial: Trial, policy: Policy) -> MatchingEnv:
         raise UnsupportedSetting(str(refusal)) from refusal
 
 
-def _enough(trial: Trial, episodes: list[dict[str, Any]]) -> bool:
-    """Whether to stop. An open-ended trial doubles its episodes while they are too few for their tail."""
-    count = len(episodes)
-    if count % trial.episodes or (count // trial.episodes).bit_count() != 1:
-        return False
+def _table(trial: Trial, rollouts: list[Rollout]) -> pd.DataFrame:
+    table = pd.DataFrame(played.columns() for played in rollouts).drop(columns="query_rounds")
+    table.insert(0, "episode", table.index)
+    table.insert(1, "seed", trial.seed + table.index)
+    return table
+
+
+def _episodes_wanted(trial: Trial, rollouts: list[Rollout]) -> int:
+    """An open-ended trial doubles its episodes while they are too few for their tail."""
+    count = len(rollouts)
     if not trial.open_ended or 2 * count * trial.n > MOST_ROUNDS:
-        return True
-    runs = pd.DataFrame(episodes)
-    return count >= Sample.of(runs, runs["ratio"]).needed
+        return count
+    table = _table(trial, rollouts)
+    return count if count >= Sample.of(table, table["ratio"]).needed else 2 * count
 
 
-def _measure(trial: Trial, policy: Policy, label: str) -> Result:
-    env = _environment(trial, policy)
-    on_star = env.task.source.extent.low is None
-    player = _WithoutCoordinates(policy) if on_star and not is_compiled(policy) else policy
-    played: list[Figures] = []
-    episodes: list[dict[str, Any]] = []
-    guarantees, schedules = [], set()
-    worst, highest = None, 0.0
-    while not _enough(trial, episodes):
-        seed = trial.seed + len(played)
-        figures, seconds = play(env, player, seed, label=label)
-        row = {"episode": len(played), "seed": seed, **figures._asdict(), "seconds": seconds}
-        episodes.append(row | env.episode.provenance())
-        played.append(figures)
+def _error_ratio(played: Rollout) -> float:
+    return competitive_ratio(played.prediction_error, played.optimal_cost) if played.prediction_error else 0
+
+
+def _measure(trial: Trial, env: MatchingEnv, policy: Policy, label: str) -> Result:
+    has_coordinates = env.config.dimensions > 0
+    player = policy if has_coordinates else WithoutCoordinates(policy)
+    rollouts: list[Rollout] = []
+    guarantees = []
+    highest = 0.0
+    worst = None
+    wanted = trial.episodes
+    while len(rollouts) < wanted:
+        seed = trial.seed + len(rollouts)
+        played = rollout(env, player, seed, label=label)
+        rollouts.append(played)
         with playing(env, label, seed):
-            guarantees.append(_guarantee(policy, env.setting, figures))
-        schedules.add(tuple(env.episode.answers))
-        if figures.ratio > highest:
-            highest = figures.ratio
-            worst = None if on_star and trial.n > LARGEST_SAVED_STAR else env.played()
-    runs = pd.DataFrame(episodes)
-    ratios = Sample.of(runs, runs["ratio"])
-    row = {"episodes": len(played), **named("ratio", ratios.interval()), "ratio_max": highest}
-    for name in ("queries", "prediction_error", "invalid_actions"):
-        row[name] = fmean(runs[name])
-    row["error_ratio"] = fmean(
-        competitive_ratio(f.prediction_error, f.optimal_cost) if f.prediction_error else 0 for f in played
-    )
-    row |= _lower_bound(env, has_fixed_schedule(policy) and len(schedules) == 1)
-    row |= _upper_bound(played, guarantees) | {"skipped": False, "doubt": ratios.doubt or None}
+            guarantees.append(_guarantee(policy, env.setting, played))
+        if played.ratio > highest:
+            highest = played.ratio
+            worst = env.played() if has_coordinates or env.n <= LARGEST_SAVED_STAR else None
+        if len(rollouts) == wanted:
+            wanted = _episodes_wanted(trial, rollouts)
+
+    table = _table(trial, rollouts)
+    ratios = Sample.of(table, table["ratio"])
+    schedules = {played.query_rounds for played in rollouts}
+    row = {
+        "episodes": len(table),
+        **named("ratio", ratios.interval()),
+        "ratio_max": highest,
+        **{name: fmean(table[name]) for name in ("queries", "prediction_error", "invalid_actions")},
+        "error_ratio": fmean(map(_error_ratio, rollouts)),
+        **_lower_bound(env, has_fixed_schedule(policy) and len(schedules) == 1),
+        **_upper_bound(rollouts, guarantees),
+        "skipped": False,
+        "doubt": ratios.doubt or None,
+    }
+    episodes: Any = table.to_dict("records")
     return Result(row, episodes, worst)
 
 
-def run_trial(trial: Trial, policy: Policy, label: str | None = None) -> Result:
-    """Play the trial's episodes, or skip it with the reason if the policy or the adversary cannot."""
+def run_trial(
+    trial: Trial, policy: Policy, label: str | None = None, found: Instance | None = None
+) -> Result:
+    """Play the trial's episodes, or skip it with the reason if the policy or the adversary cannot.
+
+    `found` is what the trial's search has found before, so that it need not search again.
+    """
     label = label or name_of(policy)
     try:
         with blamed(lambda: f"{label} was on trial against {trial.adversary}, from seed {trial.seed}"):
-            return _measure(trial, policy, label)
+            env = _environment(trial, policy) if found is None else env_of(found, trial.rule)
+            return _measure(trial, env, policy, label)
     except UnsupportedSetting as reason:
         return Result({"episodes": 0, "skipped": True, "note": " ".join(str(reason).split())}, [])
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialJob(jobs.Job):
+    """`run_trial` for the runner. The result's `extra` has the `row`, and the `worst` instance as JSON text."""
+
+    may_decline: bool = True
+    trial: Trial
+    policy: Policy
+    label: str
+    found: Instance | None = None
+    #: Whether the worst instance of an adversary is wanted. That of a search always is.
+    keeps_worst: bool = False
+
+    def play(self) -> jobs.Result:
+        row, episodes, worst = run_trial(self.trial, self.policy, self.label, self.found)
+        extra: dict[str, Any] = {"row": row}
+        if worst and (self.keeps_worst or self.trial.adversary in SEARCHES):
+            extra["worst"] = json.dumps(worst.to_json())
+        return jobs.Result(pd.DataFrame(episodes), extra, declined=row["note"] if row["skipped"] else None)
+
+    def sample(self, saved: jobs.Result) -> "TrialJob | None":
+        if is_compiled(self.policy):
+            return None
+        trial = replace(self.trial, episodes=min(self.trial.episodes, _SAMPLED), open_ended=False)
+        return replace(self, trial=trial, found=worst_of(saved) if trial.adversary in SEARCHES else None)
+
+
+def worst_of(result: jobs.Result) -> Instance | None:
+    """The worst instance in the result of a `TrialJob`, if it has one."""
+    return Instance.from_json(json.loads(result.extra["worst"])) if "worst" in result.extra else None
