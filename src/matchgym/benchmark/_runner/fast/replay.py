@@ -13,7 +13,7 @@ import numpy as np
 
 from matchgym._runtime.jit import clock
 from matchgym.baselines.algorithm import Algorithm
-from matchgym.baselines.feed import Feed, SharedRuns
+from matchgym.baselines._replay import RequestBatch, SharedRuns, replay
 from matchgym.benchmark._make_env import raw_env
 from matchgym.benchmark._runner.jobs import Episodes, Point, Row, is_users_oracle
 from matchgym.benchmark._runner.rollout import Rollout, playing
@@ -92,10 +92,10 @@ class Replay:
 
         asked = granted(rule.limits(self._setting.rounds), algorithm.schedule)
         self._ask(asked)
-        feed = Feed(self._optimum.distances, asked, self._predictions, self._shared)
+        batch = RequestBatch(self._optimum.distances, asked, self._predictions, self._shared)
         # A run that is reused counts with the time that it first took.
         start = clock() + self._shared.seconds_saved
-        choices = algorithm.run(feed)
+        choices = replay(algorithm, batch)
         seconds += clock() + self._shared.seconds_saved - start
         return choices, asked, seconds
 
