@@ -1,7 +1,7 @@
 """Whole-episode replay, an accelerator that a reader may skip.
 
 Where the requests do not depend on the policy, a built-in algorithm need not be stepped through the
-environment. `replay` hands it all the rounds, and gives the servers that stepping would give; the tests hold
+environment. A `Plan` hands it all the rounds, and gives the servers that stepping would give; the tests hold
 that. The loops here only call the algorithms' own steps, round after round.
 """
 
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from matchgym._runtime.jit import clock, kernel
+from matchgym._runtime.jit import clock, lazy_kernel
 from matchgym.baselines._identity import runs_on_schedule
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.baselines.combine import Combine, follow_the_leader
@@ -70,88 +70,143 @@ class RequestBatch(NamedTuple):
 
 
 def can_replay(policy: object) -> TypeGuard[Algorithm]:
-    """Whether `replay` takes this policy. Only built-in code is trusted not to read ahead."""
+    """Whether a `Plan` takes this policy. Only built-in code is trusted not to read ahead."""
     return runs_on_schedule(policy)
+
+
+class Player(NamedTuple):
+    """How to play a whole episode.
+
+    Attributes:
+        play: gives the server of each request.
+        reusable: whether `play` keeps no state, and so may be called again without a reset of the algorithm.
+    """
+
+    play: Callable[[RequestBatch], Ints]
+    reusable: bool
+
+
+class Plan:
+    """The way in. It is made from an algorithm that has just been reset, and then `replay` plays the episode.
+
+    Attributes:
+        schedule: the rounds in which the algorithm asks.
+        reusable: whether the plan may be replayed again, with other predictions, even after the algorithm has
+            been reset for another rule.
+    """
+
+    def __init__(self, algorithm: Algorithm) -> None:
+        self.schedule = algorithm.schedule
+        self._name = None if algorithm.randomised else repr(algorithm)
+        self._play, self.reusable = _PLAYERS.get(type(algorithm).serve, _round_by_round)(algorithm)
+
+    def replay(self, batch: RequestBatch) -> Ints:
+        """The server of each request. A deterministic run that `batch.shared` holds is not made again."""
+        shared = batch.shared
+        if shared is None or self._name is None:
+            return self._play(batch)
+        asked = batch.asked.tobytes()
+        runs = shared.informed if 1 in asked else shared.blind
+        key = self._name, asked
+        if key in runs:
+            choices, seconds = runs[key]
+            shared.seconds_saved += seconds
+            return choices
+        start = clock() + shared.seconds_saved
+        choices = self._play(batch)
+        runs[key] = choices, clock() + shared.seconds_saved - start
+        return choices
 
 
 def replay(algorithm: Algorithm, batch: RequestBatch) -> Ints:
     """The server of each request, from an algorithm that has just been reset."""
-    play = _PLAYERS.get(type(algorithm).serve, round_by_round)
-    shared = batch.shared
-    if shared is None or algorithm.randomised:
-        return play(algorithm, batch)
-    asked = batch.asked.tobytes()
-    runs = shared.informed if 1 in asked else shared.blind
-    key = shared.name(algorithm), asked
-    if key in runs:
-        choices, seconds = runs[key]
-        shared.seconds_saved += seconds
-        return choices
-    start = clock() + shared.seconds_saved
-    choices = play(algorithm, batch)
-    runs[key] = choices, clock() + shared.seconds_saved - start
-    return choices
+    return Plan(algorithm).replay(batch)
 
 
-def round_by_round(algorithm: Algorithm, batch: RequestBatch) -> Ints:
+def _round_by_round(algorithm: Algorithm) -> Player:
     """The plain loop, for algorithms whose step takes longer than a call from Python does."""
-    return np.array(list(map(algorithm.serve, batch.rows, batch.answers())), np.int64)
+
+    def play(batch: RequestBatch) -> Ints:
+        return np.array(list(map(algorithm.serve, batch.rows, batch.answers())), np.int64)
+
+    return Player(play, reusable=False)
 
 
-def _as_subroutine(algorithm: Algorithm, batch: RequestBatch) -> Ints:
-    """The choices of an algorithm that restarts outside each prediction, with −1 for the rounds that have one."""
+def _subroutine(algorithm: Algorithm) -> Player:
+    """It restarts outside each prediction, and gives −1 for the rounds that have one."""
     if isinstance(algorithm, Greedy):
-        return _greedy_loop(batch.rows, batch.asked, batch.predictions)
-    if isinstance(algorithm, NetCost) and algorithm.offline is not None:
-        return _net_cost_loop(
-            batch.rows, batch.asked, batch.predictions, algorithm.gamma, tuple(algorithm.offline)
+        return Player(lambda batch: _greedy_loop(batch.rows, batch.asked, batch.predictions), reusable=True)
+    if isinstance(algorithm, NetCost):
+        rule = algorithm.gamma, tuple(algorithm.offline or ())
+        return Player(
+            lambda batch: _net_cost_loop(batch.rows, batch.asked, batch.predictions, *rule), reusable=True
         )
-    choices = np.full(len(batch.rows), -1)
-    for t, prediction in enumerate(batch.answers()):
-        if prediction is None:
-            choices[t] = algorithm.serve(batch.rows[t])
-        else:
-            algorithm.restart(prediction)
-    return choices
+
+    def play(batch: RequestBatch) -> Ints:
+        choices = np.full(len(batch.rows), -1)
+        for t, prediction in enumerate(batch.answers()):
+            if prediction is None:
+                choices[t] = algorithm.serve(batch.rows[t])
+            else:
+                algorithm.restart(prediction)
+        return choices
+
+    return Player(play, reusable=False)
 
 
-def _follower(algorithm: Parsimonious, batch: RequestBatch) -> Ints:
-    added = _as_subroutine(algorithm.subroutine, batch)
+def _follower(algorithm: Parsimonious) -> Player:
+    subroutine = _subroutine(algorithm.subroutine)
     between = algorithm.setting.server_distances
-    return _follower_loop(between, batch.rows, added, batch.predictions, isinstance(algorithm, Direct))
+    direct = isinstance(algorithm, Direct)
+
+    def play(batch: RequestBatch) -> Ints:
+        return _follower_loop(between, batch.rows, subroutine.play(batch), batch.predictions, direct)
+
+    return Player(play, subroutine.reusable)
 
 
-def _combination(algorithm: Combiner, batch: RequestBatch) -> Ints:
-    rows, asked, predictions, shared = batch
-    first, second = (
-        replay(part, RequestBatch(rows, asked & part.schedule, predictions, shared))
-        for part in algorithm.parts
-    )
+def _combination(algorithm: Combiner) -> Player:
+    parts = [Plan(part) for part in algorithm.parts]
     between = algorithm.setting.server_distances
-    books = algorithm.ledger, algorithm.led, algorithm.used
-    if isinstance(algorithm, Combine):
-        return _combine_loop(between, rows, first, second, books, algorithm.partners)
-    assert isinstance(algorithm, Guarded)
-    # What the guard thinks of the predictions does not depend on its own moves.
-    favourites = np.empty(len(rows), np.int64)
-    trusts = np.empty(len(rows))
-    for t, prediction in enumerate(batch.answers()):
-        algorithm.judge(rows[t], prediction)
-        favourites[t] = algorithm.favourite
-        trusts[t] = np.nan if algorithm.trust is None else algorithm.trust
-    return _guarded_loop(between, rows, first, second, books, favourites, trusts, algorithm.slack)
+    first_ledger = algorithm.ledger.copy()
+
+    def play(batch: RequestBatch) -> Ints:
+        rows, asked, predictions, shared = batch
+        first, second = [
+            part.replay(RequestBatch(rows, asked & part.schedule, predictions, shared)) for part in parts
+        ]
+        algorithm.ledger = first_ledger.copy()
+        if isinstance(algorithm, Guarded):
+            favourites, trusts = _opinions(algorithm, batch)
+            return _guarded_loop(
+                between, rows, first, second, algorithm.ledger, favourites, trusts, algorithm.slack
+            )
+        return _combine_loop(between, rows, first, second, algorithm.ledger)
+
+    return Player(play, isinstance(algorithm, Combine) and all(part.reusable for part in parts))
 
 
-#: The quicker ways to play a whole episode, by the `serve` that each stands for.
-_PLAYERS: dict[object, Callable[[Any, RequestBatch], Ints]] = {
-    Greedy.serve: _as_subroutine,
-    NetCost.serve: _as_subroutine,
+def _opinions(guard: Guarded, batch: RequestBatch) -> tuple[Ints, Floats]:
+    """The favourite and the trust, or NaN for none, in each round. They do not depend on the guard's own moves."""
+    favourites = []
+    trusts = []
+    for row, prediction in zip(batch.rows, batch.answers(), strict=True):
+        guard.judge(row, prediction)
+        favourites.append(guard.favourite)
+        trusts.append(np.nan if guard.trust is None else guard.trust)
+    return np.array(favourites, np.int64), np.array(trusts)
+
+
+#: The quicker players, by the `serve` that each stands for.
+_PLAYERS: dict[object, Callable[[Any], Player]] = {
+    Greedy.serve: _subroutine,
+    NetCost.serve: _subroutine,
     Parsimonious.serve: _follower,
     Combiner.serve: _combination,
 }
 
 
-@kernel
+@lazy_kernel
 def _greedy_loop(rows: Floats, asked: Bools, predictions: Mask) -> Ints:
     choices = np.empty(len(rows), np.int64)
     used = np.zeros(rows.shape[1], np.int8)
@@ -165,7 +220,7 @@ def _greedy_loop(rows: Floats, asked: Bools, predictions: Mask) -> Ints:
     return choices
 
 
-@kernel
+@lazy_kernel
 def _net_cost_loop(
     rows: Floats, asked: Bools, predictions: Mask, gamma: float, offline: tuple[Any, ...]
 ) -> Ints:
@@ -182,12 +237,12 @@ def _net_cost_loop(
     return choices
 
 
-@kernel
+@lazy_kernel
 def _follower_loop(between: Floats, rows: Floats, added: Ints, predictions: Mask, direct: bool) -> Ints:
     choices = np.empty(len(rows), np.int64)
     prediction = np.zeros(len(between), np.int8)
-    predicted = prediction.copy()
-    used = prediction.copy()
+    predicted = np.zeros(len(between), np.int8)
+    used = np.zeros(len(between), np.int8)
     partners = np.full(len(between), -1)
     for t in range(len(rows)):
         if added[t] < 0:
@@ -202,29 +257,30 @@ def _follower_loop(between: Floats, rows: Floats, added: Ints, predictions: Mask
     return choices
 
 
-@kernel
-def _combine_loop(
-    between: Floats, rows: Floats, first: Ints, second: Ints, books: tuple[Floats, Mask, Mask], partners: Ints
-) -> Ints:
-    ledger, led, used = books
+@lazy_kernel
+def _combine_loop(between: Floats, rows: Floats, first: Ints, second: Ints, ledger: Floats) -> Ints:
+    led = np.zeros((2, len(between)), np.int8)
+    used = np.zeros(len(between), np.int8)
+    partners = np.full(len(between), -1)
     choices = np.empty(len(rows), np.int64)
     for t in range(len(rows)):
         choices[t] = follow_the_leader(between, rows[t], first[t], second[t], ledger, led, used, partners)
     return choices
 
 
-@kernel
+@lazy_kernel
 def _guarded_loop(
     between: Floats,
     rows: Floats,
     first: Ints,
     second: Ints,
-    books: tuple[Floats, Mask, Mask],
+    ledger: Floats,
     favourites: Ints,
     trusts: Floats,
     slack: float,
 ) -> Ints:
-    ledger, led, used = books
+    led = np.zeros((2, len(between)), np.int8)
+    used = np.zeros(len(between), np.int8)
     choices = np.empty(len(rows), np.int64)
     for t, row in enumerate(rows):
         record_parts(ledger, led, row, first[t], second[t])

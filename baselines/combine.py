@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym._runtime.errors import InputError, non_negative
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import lazy_kernel
 from matchgym.baselines.algorithm import Guarantee
 from matchgym.baselines.combiner import FIRST, LEADER, LIMIT, SECOND, Combiner, Part, phase_leader
 from matchgym.core.arrays import Floats, Ints, Mask
@@ -62,7 +62,7 @@ class Combine(Combiner):
         return Guarantee(9 * better.cost, f"9 × [{better.source}]")
 
 
-@kernel
+@lazy_kernel
 def follow_the_leader(
     between: Floats,
     row: Floats,

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel
 from matchgym.baselines._identity import runs_on_schedule, with_parts
 from matchgym.baselines._stepping import served_by
 from matchgym.baselines.algorithm import Algorithm, Guarantee
@@ -24,7 +24,7 @@ Part: TypeAlias = Any
 FIRST, SECOND, LIMIT, LEADER, PAID = range(5)
 
 
-@kernel
+@in_place_kernel
 def phase_leader(ledger: Floats, row: Floats, first: int, second: int) -> int:
     """Charge the parts for the servers that they chose, and return the part that leads this round.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel
 from matchgym.baselines.greedy import nearest
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import removal_costs, solve, total
@@ -112,7 +112,7 @@ class Evidence:
         self.signs = Signs(gap, excess, predictions + 1, now)
 
 
-@kernel
+@in_place_kernel
 def _serve_greedily(rows: Floats, used: Mask, cost: float) -> float:
     """What `greedy` has paid after these requests, if it had paid `cost` for the servers `used` before."""
     for row in rows:
@@ -122,7 +122,7 @@ def _serve_greedily(rows: Floats, used: Mask, cost: float) -> float:
     return cost
 
 
-@kernel
+@kernel_part
 def _with_requests(between: Floats, servers: Ints, requests: Floats, columns: Ints) -> Floats:
     """The distances to `columns` from these requests and then from these servers."""
     cost = gather(between, servers, columns, len(requests))
@@ -132,14 +132,14 @@ def _with_requests(between: Floats, servers: Ints, requests: Floats, columns: In
     return cost
 
 
-@kernel
+@lazy_kernel
 def _matching_cost(between: Floats, servers: Ints, requests: Floats, columns: Ints) -> float:
     """The cost of a cheapest matching of these requests and servers with the servers `columns`."""
     cost = _with_requests(between, servers, requests, columns)
     return total(cost, solve(cost))
 
 
-@kernel
+@lazy_kernel
 def straying(between: Floats, used: Mask, aim: Mask, requests: Floats) -> Floats:
     """For each free server, the matching distance from it and the used servers to `aim` and these requests.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.core.arrays import Floats, Mask
 from matchgym.core.setting import Setting
@@ -28,7 +28,7 @@ class Greedy(Algorithm):
         return Guarantee((2.0**setting.rounds - 1) * optimal_cost, "(2^n − 1)·OPT")
 
 
-@kernel
+@in_place_kernel
 def nearest(row: Floats, excluded: Mask) -> int:
     """The nearest server that is not excluded, with the lowest index on a tie. It is −1 if all are excluded."""
     best = -1

@@ -6,7 +6,7 @@ To *follow* a part is to serve as `Direct` does, with the servers that the part 
 import numpy as np
 
 from matchgym._runtime.errors import non_negative
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel, lazy_kernel
 from matchgym.baselines.algorithm import Guarantee
 from matchgym.baselines.combiner import FIRST, LEADER, PAID, SECOND, Combiner, Part, phase_leader
 from matchgym.baselines.evidence import Drift
@@ -101,7 +101,7 @@ class Guarded(Combiner):
         return Guarantee(factor * better.cost, f"{factor:g} × [{better.source}]")
 
 
-@kernel
+@in_place_kernel
 def record_parts(ledger: Floats, led: Mask, row: Floats, first: int, second: int) -> None:
     """Note the servers that the parts have chosen, what those cost, and who leads now."""
     phase_leader(ledger, row, first, second)
@@ -109,7 +109,7 @@ def record_parts(ledger: Floats, led: Mask, row: Floats, first: int, second: int
     led[SECOND, second] = 1
 
 
-@kernel
+@lazy_kernel
 def guarded_move(
     between: Floats,
     row: Floats,
@@ -128,7 +128,7 @@ def guarded_move(
     return server
 
 
-@kernel
+@lazy_kernel
 def guard(between: Floats, row: Floats, choice: int, affordable: float, used: Mask, leaders: Mask) -> int:
     """The choice if it is affordable; else the nearest server if that is; else the move that follows the leader."""
     if row[choice] <= affordable:

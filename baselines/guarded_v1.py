@@ -1,6 +1,6 @@
 """`guarded-v1`: the guard of `guarded`, around a move that leans on predictions as far as they have earned it."""
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import lazy_kernel
 from matchgym.baselines.combiner import Part
 from matchgym.baselines.evidence import Evidence, Signs, straying
 from matchgym.baselines.greedy import nearest
@@ -80,7 +80,7 @@ def earned_trust(signs: Signs, nested: bool, busy: float) -> float:
     return earned / (1 + signs.gap / (_GAP + signs.gap) + excess * excess)
 
 
-@kernel
+@lazy_kernel
 def leaning_move(between: Floats, row: Floats, used: Mask, aim: Mask, trust: float) -> int:
     """The free server with the least distance + trust × how far the used servers then stray from `aim`."""
     if trust == 0:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._runtime.errors import InputError, non_negative
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import lazy_kernel
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.core.arrays import Floats, Mask
 from matchgym.core.assignment import Matching, augment, empty_matching
@@ -67,7 +67,7 @@ class NetCost(Algorithm):
         return Guarantee((2 * setting.rounds - 1) * optimal_cost, "(2n − 1)·OPT")
 
 
-@kernel
+@lazy_kernel
 def net_cost_step(rows: Floats, gamma: float, used: Mask, arrays: tuple[Any, ...]) -> int:
     """Serve the last of the requests `rows`. M comes as a plain tuple, which Numba takes faster."""
     offline = Matching(*arrays)

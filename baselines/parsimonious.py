@@ -16,7 +16,7 @@ The two cheapest matchings of Algorithm 1 are `entering` and `stand_in`, in `cor
 import numpy as np
 
 from matchgym._runtime.errors import InputError, UnsupportedSetting
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import lazy_kernel
 from matchgym.baselines._stepping import served_by
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.baselines.greedy import Greedy
@@ -104,7 +104,7 @@ class Parsimonious(Algorithm):
         return phase_bound(self.subroutine, setting.rule.period(setting.rounds), optimal_cost, error)
 
 
-@kernel
+@lazy_kernel
 def follow_the_prediction(
     between: Floats, row: Floats, predicted: Mask, prediction: Mask, used: Mask, partners: Ints
 ) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 
 from matchgym._runtime.jit import kernel
 from matchgym.baselines.random import RandomisedAlgorithm
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.arrays import Floats, Mask
 from matchgym.core.assignment import solve
 from matchgym.core.sets import gather, outside
 from matchgym.core.streams import Stream, below
@@ -25,17 +25,23 @@ class Soar(RandomisedAlgorithm):
         self._demand = self.setting.demand()
 
     def serve(self, row: Floats, prediction: Mask | None = None) -> int:
-        future = _simulate(self.rounds_left - 1, len(self._demand), self.stream)
-        free = outside(self.used)
-        cost = gather(self._demand, future, free, 1)
-        cost[0] = row[free]
-        return self.take(int(free[solve(cost)[0]]))
+        return self.take(
+            _partner_in_one_future(row, self.used, self._demand, self.rounds_left - 1, self.stream)
+        )
 
 
 @kernel
-def _simulate(count: int, places: int, stream: Stream) -> Ints:
-    """`count` requests, each at a uniformly drawn one of so many places."""
-    future = np.empty(count, np.int64)
-    for i in range(count):
-        future[i] = below(stream, places)
-    return future
+def _partner_in_one_future(row: Floats, used: Mask, demand: Floats, to_come: int, stream: Stream) -> int:
+    # Simulate the requests to come, each at a uniformly drawn place of the demand.
+    future = np.empty(to_come, np.int64)
+    for i in range(to_come):
+        future[i] = below(stream, len(demand))
+
+    # Optimise: match the request, which comes first, and that future with the free servers.
+    free = outside(used)
+    cost = gather(demand, future, free, 1)
+    for j, server in enumerate(free):
+        cost[0, j] = row[server]
+
+    # Assign the request's partner.
+    return int(free[solve(cost)[0]])
