@@ -5,17 +5,20 @@ import inspect
 import pkgutil
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from matchgym._runtime.errors import InputError, non_negative, one_of, whole_number
+from matchgym._runtime.user_code import with_seeded_globals
 from matchgym.core.arrays import Bools
 from matchgym.core.optimum import OPTIMA
 from matchgym.core.oracles import ORACLES, Oracle
+from matchgym.core.policy import globals_seed, is_ours
 from matchgym.core.rules import QueryRule
+from matchgym.core.streams import draw_key
 from matchgym.core.validation import check_counts
 from matchgym.envs._source_checks import SourceLike as SourceLike
 from matchgym.envs._source_checks import build_source, refuse_ignored_terms
@@ -131,7 +134,11 @@ class Config:
         for option in options or ():
             one_of("reset option", option, ["draw"])
         draw = whole_number("draw", options["draw"], 0, 2**62) if options else 0
-        episode = self.source.begin(self.terms, rng, index, draw)
+        begin = partial(self.source.begin, self.terms, rng, index, draw)
+        if is_ours(self.source.begin):
+            episode = begin()
+        else:  # Comparisons stay paired even if it draws from a global generator.
+            episode = with_seeded_globals(globals_seed(draw_key(copy.deepcopy(rng))), begin)
         if self._history is not None:
             episode.history = self._history
         return episode

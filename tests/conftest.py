@@ -2,12 +2,17 @@ import os
 
 import pytest
 
-from matchgym._runtime.kernel_cache import cache_folder
-
+# Tests run the compiled kernels, unless one asks for plain Python.
+os.environ.setdefault("MATCHGYM_PATIENCE", "0")
 # Two test processes share the cores; threads inside them would only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-# Compiled kernels stay where they are when a test moves the cache.
-os.environ["NUMBA_CACHE_DIR"] = str(cache_folder())
+
+
+def pytest_configure():
+    """Compiled kernels stay where they are when a test moves the cache."""
+    from matchgym._runtime.kernel_cache import cache_folder
+
+    os.environ["NUMBA_CACHE_DIR"] = str(cache_folder())
 
 
 @pytest.fixture(autouse=True)

@@ -10,6 +10,26 @@ from matchgym import Instance
 from matchgym.benchmark.running.episodes import make_env
 
 ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "src" / "matchgym"
+ON_TOP = ("envs", "baselines", "adversaries")
+
+
+def real_path(path):
+    """Where a path within the package is in the repository, whether or not links were checked out."""
+    return (ROOT if path.split("/")[0] in ON_TOP else SOURCE) / path
+
+
+def _package_files():
+    own = [path.relative_to(SOURCE) for path in SOURCE.rglob("*.*")]
+    on_top = [path.relative_to(ROOT) for folder in ON_TOP for path in (ROOT / folder).rglob("*.*")]
+    return {path.as_posix() for path in own + on_top if "__pycache__" not in path.parts}
+
+
+#: Every file of the package, by its path within the package.
+PACKAGE_FILES = _package_files()
+_PACKAGES = [Path("matchgym", name).parent for name in sorted(PACKAGE_FILES) if name.endswith("__init__.py")]
+PUBLIC_PACKAGES = [".".join(path.parts) for path in _PACKAGES if "/_" not in path.as_posix()]
+
 KINDS = ["plane", "line", "grid", "shared", "zero", "tiny", "huge", "exponential", "graph", "star", "earth"]
 
 

@@ -13,8 +13,8 @@ from matchgym._runtime.exports import lazy_names
 if TYPE_CHECKING:
     from matchgym._runtime.errors import InputError, UnsupportedSetting
     from matchgym.baselines.registry import make_policy
+    from matchgym.benchmark._runner.folder import load_results
     from matchgym.benchmark.evaluation import evaluate
-    from matchgym.benchmark.running.folder import load_results
     from matchgym.benchmark.stress.study import stress
     from matchgym.benchmark.suite.study import suite
     from matchgym.benchmark.suite.tasks import suite_task
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from matchgym.benchmark.training import train
     from matchgym.core.instance import Instance
     from matchgym.core.oracles import Requests
-    from matchgym.core.policy import Batched, Policy
+    from matchgym.core.policy import Batched, Policy, as_policy
     from matchgym.core.rules import QueryRule
     from matchgym.core.setting import Setting
-    from matchgym.views.nearest_policy import NearestView
+    from matchgym.views._view_policy import NearestView, TimingView
     from matchgym.workloads.instances.loading import load_instances
     from matchgym.workloads.trips.loading import load_trips
 
@@ -39,7 +39,9 @@ __all__ = [
     "QueryRule",
     "Requests",
     "Setting",
+    "TimingView",
     "UnsupportedSetting",
+    "as_policy",
     "evaluate",
     "load_instances",
     "load_results",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from matchgym import InputError, Instance, evaluate, make_policy
+from matchgym import Batched, InputError, Instance, evaluate, make_policy
 from matchgym.core import Geometry, Optimum
 from matchgym.envs import AdaptiveSource, Episode, Extent, FixedSource, MatchingEnv, Source, register
 
@@ -171,13 +171,23 @@ def test_a_copy_of_an_adaptive_episode_plays_on_alike():
     assert data_equivalence([env.step(a) for a in actions], [twin.step(a) for a in actions], exact=True)
 
 
-def test_sources_that_use_a_global_generator_still_give_paired_episodes():
-    class Careless(Scatter):
-        def draw(self, rng, index):
-            return Instance.from_points(*np.random.random((2, self.n, 2)))  # noqa: NPY002
+def _from_the_global_generator(n):
+    return Instance.from_points(*np.random.random((2, n, 2)))  # noqa: NPY002
 
-    register("own/Careless-v0", Careless)
-    runs = evaluate("own/Careless-v0", ["greedy", lambda obs: int(obs["available"].argmax())], 3)
+
+class CarelessDraw(Scatter):
+    def draw(self, rng, index):
+        return _from_the_global_generator(self.n)
+
+
+class CarelessBegin(FromScratch):
+    def begin(self, terms, rng, index, draw):
+        return Diagonal(terms, _from_the_global_generator(self.n))
+
+
+@pytest.mark.parametrize("source", [CarelessDraw, CarelessBegin])
+def test_sources_that_use_a_global_generator_still_give_paired_episodes(source):
+    runs = evaluate(source, ["greedy", Batched(lambda obs: obs["available"].argmax(axis=1))], 3)
     assert runs.groupby("seed").optimal_cost.nunique().tolist() == [1, 1, 1]
     assert runs.optimal_cost.nunique() == 3
 

@@ -23,6 +23,7 @@ def seat(self: BatchState, i: int, episode: Episode) -> None:
 
 def ask(self: BatchState, i: int) -> None:
     EpisodeBatch(self, ONE_THREAD).answer(np.array([i]))
+    self.queried[i, self.round[i]] = True
 
 
 def move_on(self: BatchState, i: int, server: int) -> bool:
