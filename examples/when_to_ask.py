@@ -13,7 +13,7 @@ from stable_baselines3 import PPO
 import matchgym
 from matchgym.learning import make_vec_env
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
 seed = int(sys.argv[2]) if len(sys.argv) > 2 else 0
 torch.set_num_threads(1)  # The network is too small to gain from more.
 
@@ -27,7 +27,7 @@ model = PPO(
     n_steps=200,
     batch_size=400,
     n_epochs=4,
-    learning_rate=1e-3,
+    learning_rate=lambda share_left: 1.5e-3 * max(share_left, 0),
     seed=seed,
 )
 model.learn(steps)

@@ -106,7 +106,7 @@ def test_a_view_does_not_override_the_benchmarks(asked):
         return 0
 
     paced = NearestView(first)
-    for policy in (paced, Guarded(paced, as_policy("greedy"))):
+    for policy in (paced, Guarded(paced, "greedy")):
         with pytest.raises(UnsupportedSetting, match="cannot play with"):
             costs(policy, "PlaneNearest", **asked)
     assert costs(paced, "PlaneNearest") == costs(NearestView(first, **asked), "PlaneNearest", **asked)
@@ -152,4 +152,4 @@ def test_a_module_in_training_mode_is_scored_without_dropout():
     for thing in (network, Batched(network), network.forward, lambda obs: network.liking(obs).argmax()):
         assert costs(thing) == costs("greedy")
         assert network.training
-    assert costs(Guarded(as_policy(network), as_policy("greedy"))) == costs("greedy")
+    assert costs(Guarded(network, "greedy")) == costs("greedy")

@@ -9,14 +9,14 @@ import pytest
 from gymnasium import wrappers
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
 import matchgym
 from matchgym import UnsupportedSetting, evaluate
-from matchgym.baselines import Guarded
+from matchgym.baselines import Combine, Guarded
 from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.rollout import rollout
-from matchgym.core.policy import as_policy
 from matchgym.learning import FeatureObservation, ModelPolicy, load_model, make_vec_env
 
 SMALL = {"n": 9, "separation": 2}
@@ -241,9 +241,17 @@ def test_a_wrapper_may_show_the_last_distance_but_no_regret(reward):
             scores(model)
 
 
-def _normalised(seed, steps=256, **arguments):
-    env = VecNormalize(make_vec_env("PlaneNearest", 4, **SMALL | arguments))
-    return PPO("MlpPolicy", env, n_steps=64, batch_size=256, n_epochs=1, seed=seed).learn(steps)
+def _normalised(seed, callback=None):
+    env = VecNormalize(make_vec_env("PlaneNearest", 4, **SMALL))
+    return PPO("MlpPolicy", env, n_steps=64, batch_size=256, n_epochs=1, seed=seed).learn(256, callback)
+
+
+def test_a_checkpoints_statistics_are_taken_with_it(tmp_path):
+    _normalised(0, CheckpointCallback(20, tmp_path, "m", save_vecnormalize=True))
+    for steps in (80, 160, 240):
+        scores(f"{tmp_path}/m_{steps}_steps.zip+m_vecnormalize_{steps}_steps.pkl")
+    with pytest.raises(UnsupportedSetting, match="not those that the model was trained with"):
+        scores(f"{tmp_path}/m_240_steps.zip+m_vecnormalize_80_steps.pkl")
 
 
 def test_only_a_models_own_statistics_are_taken(tmp_path):
@@ -312,7 +320,7 @@ def test_a_model_does_not_override_the_view_that_was_asked_for():
     model = PPO("MlpPolicy", env, seed=0)
     assert own_loop(model, env) == scores(model, "PlaneNearest")
     assert own_loop(model, env) == scores(model, "PlaneNearest", nearest=3)
-    for policy in (model, Guarded(as_policy(model), as_policy("greedy"))):
+    for policy in (model, Guarded(model, "greedy")):
         with pytest.raises(UnsupportedSetting, match="has ask='paced'"):
             scores(policy, "PlaneNearest", ask="policy")
     with pytest.raises(UnsupportedSetting, match="has nearest=3"):
@@ -354,3 +362,11 @@ def _ask_about_half_the_time(model, env):
     own_loop(model, env, 2)
     hook.remove()
     head.bias.data[1] -= np.mean(gaps)
+
+
+def test_a_model_can_be_a_part_of_a_combination(tmp_path):
+    env = single(name="PlaneNearest")
+    model = PPO("MlpPolicy", env, seed=0)
+    model.save(path := tmp_path / "model.zip")
+    for combined in (Combine(model, path), f"combine({path}, {path})"):
+        assert own_loop(model, env) == scores(combined)

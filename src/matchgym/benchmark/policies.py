@@ -140,6 +140,8 @@ def default_policies(setting: Setting) -> tuple[list[str], list[str]]:
     names = []
     reasons = []
     for name, baseline in BASELINES.items():
+        if not baseline.by_default:
+            continue
         try:
             baseline.build().reset(setting, np.random.default_rng(0))
             if setting.n > baseline.default_up_to:

@@ -15,11 +15,14 @@ MODEL_POLICY = "matchgym.learning:ModelPolicy"
 _BASELINES = "matchgym.baselines.registry:BASELINES"
 _MAKE_BASELINE = "matchgym.baselines.registry:make_policy"
 _LOAD_OBJECT = "matchgym._runtime.user_files:load_object"
+_COMPOSITION = re.compile(r"\s*[\w-]+\(.*\)\s*", re.DOTALL)
 _MODEL_FILE = re.compile(r"(?P<path>.*\.zip)(?P<words>(\+.+)?)", re.DOTALL)
 
 
 def from_text(text: str) -> Any:
     """The baseline, the model or the user's object that the text names."""
+    if _COMPOSITION.fullmatch(text):  # Such as guarded(model.zip, greedy), whose parts may be files.
+        return resolve_name(_MAKE_BASELINE)(text)
     if text.endswith(".npz"):
         return _from_weights(Path(text))
     if model := _MODEL_FILE.fullmatch(text):
@@ -35,7 +38,7 @@ def from_text(text: str) -> Any:
 
 def label_of(text: str) -> str:
     """The label in tables: the object's name for `file.py:object`, and otherwise the whole text."""
-    if text.endswith(".npz") or _MODEL_FILE.fullmatch(text):
+    if text.endswith(".npz") or _MODEL_FILE.fullmatch(text) or _COMPOSITION.fullmatch(text):
         return text
     return text.rpartition(":")[2]
 

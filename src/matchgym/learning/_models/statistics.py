@@ -33,6 +33,8 @@ class Normalisation:
         self._obs_rms = copy.deepcopy(saved.obs_rms) if saved.norm_obs else {}
         #: The running mean and variance of each key that is scaled. A flat observation has the one key None.
         self.moments = _by_key(self._obs_rms)
+        #: The last batch that went into them.
+        self.newest = copy.deepcopy(vars(saved).get("old_obs"))
 
     def __call__(self, venv: VecEnv) -> VecEnv:
         if not fits(shapes(self.space), shapes(venv.observation_space)):
@@ -101,12 +103,13 @@ def _is_outside(obs: Any, space: Any) -> bool:
 
 
 def _is_foreign(normalisation: Normalisation, key: str | None, last: Any, steps: int) -> bool:
-    """Whether undoing the scaling of the model's last observations leaves some of them out of bounds.
+    """Whether these statistics cannot be those that scaled the model's `last` observations.
 
-    Many entries sit exactly on a bound, such as 0, and only the right statistics put them back there.
+    Many entries sit exactly on a bound, such as 0, and only the right statistics put them back within it.
+    That tells nothing of statistics that were saved at another step than the model, since they keep moving.
     """
     moments = normalisation.moments[key]
-    too_few = moments.count < steps / 2
+    too_few = moments.count < steps / 2  # They are another run's, unless they were frozen early on.
     if last is None:
         return bool(too_few)
     box: Any = normalisation.space if key is None else normalisation.space[key]  # type: ignore[index]
@@ -114,10 +117,26 @@ def _is_foreign(normalisation: Normalisation, key: str | None, last: Any, steps:
     if scaled is None or scaled.ndim != len(box.shape) + 1:
         return False
     scaled = scaled[..., -box.shape[-1] :]  # The newest frame of a stack.
-    deviation = np.sqrt(moments.var + normalisation.options["epsilon"])
-    unscaled = scaled * deviation + moments.mean
-    excess = np.maximum(box.low - unscaled, unscaled - box.high).max(axis=0)
-    # Statistics move a little between the saving of a model and their own. So few must have been frozen.
-    steps_apart = 0 if too_few else abs(moments.count - steps) + len(scaled)
-    drift = 1e-4 + 3 * steps_apart / moments.count
-    return bool(np.mean(excess > drift * deviation + 1e-6) > 0.03)
+
+    def explains(mean: Any, variance: Any) -> bool:
+        deviation = np.sqrt(variance + normalisation.options["epsilon"])
+        unscaled = scaled * deviation + mean
+        rounding = 1e-5 * (1 + deviation + np.abs(mean))
+        return bool(np.all((box.low - rounding <= unscaled) & (unscaled <= box.high + rounding)))
+
+    saved_together = round(moments.count) == steps + len(scaled)  # They have also seen the first reset.
+    if not (saved_together or too_few) or explains(moments.mean, moments.var):
+        return False
+    if normalisation.newest is None:
+        return True
+    # A callback saves within a step, when the statistics have seen one more batch than the model.
+    return not explains(*_without(moments, _by_key(normalisation.newest)[key]))
+
+
+def _without(moments: Any, batch: Any) -> tuple[Any, Any]:
+    """The mean and the variance from before this batch was added."""
+    batch = np.asarray(batch, np.float64)
+    count = moments.count - len(batch)
+    mean = (moments.count * moments.mean - batch.sum(axis=0)) / count
+    squares = moments.count * (moments.var + (moments.mean - mean) ** 2) - ((batch - mean) ** 2).sum(axis=0)
+    return mean, np.maximum(squares / count, 0)
