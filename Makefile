@@ -1,20 +1,31 @@
-# `make demo` and `make test` each set up what they need in .venv, at the versions in constraints.txt.
+# Each target sets up what it needs in .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EVERYTHING := .[train,cluster,dev]
+EVERYTHING := .[train,cluster,geo,dev]
 PIP := $(BIN)/python -m pip install --quiet
 # Where a pinned version has no wheel (Intel Macs, a newer Python), the lower bounds of pyproject.toml apply.
 INSTALL = $(PIP) --only-binary :all: --constraint constraints.txt --editable $(1) || \
 	{ echo "The pinned versions do not install here; taking others that fit." >&2; $(PIP) --prefer-binary --editable $(1); }
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint docs notebook
 
 demo: $(VENV)/.base
 	$(BIN)/matchgym bench --env Plane --separation 10
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m "not slow"
+
+# The tutorial, the manual's code, the examples and the wheel.
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m slow
+
+# The site, in build/site. A broken link or a warning fails the build.
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+notebook: $(VENV)/.dev
+	$(BIN)/jupytext --to ipynb --set-kernel - --output examples/tutorial.ipynb docs/tutorial.md
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

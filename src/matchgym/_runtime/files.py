@@ -24,6 +24,7 @@ MAX_NESTING = 100
 _LITTER = re.compile(
     r"\.DS_Store|\._.*|\.directory|\.localized|\.gitkeep|Thumbs\.db|desktop\.ini", re.IGNORECASE
 )
+# A JSON string, an opening bracket or a closing one.
 _BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"|([\[{])|([\]}])')
 
 
@@ -74,10 +75,13 @@ def write_json(path: PathLike, content: object, *, overwrite: bool = False, inde
 
 def contents(folder: Path) -> list[Path]:
     """What a folder holds, without unfinished files, its lock and a file manager's litter."""
-    entries = sorted(folder.iterdir()) if folder.is_dir() else []
-    return [
-        e for e in entries if not (e.name.startswith(PARTIAL) or e.name == LOCK or _LITTER.fullmatch(e.name))
-    ]
+    if not folder.is_dir():
+        return []
+    return [entry for entry in sorted(folder.iterdir()) if not _is_litter(entry.name)]
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith(PARTIAL) or name == LOCK or _LITTER.fullmatch(name) is not None
 
 
 def check_out_folder(
@@ -109,9 +113,11 @@ def check_format(content: object, kind: str, version: int, path: PathLike) -> di
 
 def check_nesting(text: str, name: object) -> None:
     """Refuse JSON that is nested too deeply, whatever the parser of this Python would put up with."""
+    if text.count("[") + text.count("{") <= MAX_NESTING:
+        return
     depth = 0
-    for sign in _BRACKETS.finditer(text) if text.count("[") + text.count("{") > MAX_NESTING else ():
-        depth += bool(sign[1]) - bool(sign[2])
+    for opening, closing in _BRACKETS.findall(text):
+        depth += len(opening) - len(closing)
         if depth > MAX_NESTING:
             raise InputError(f"{name} is nested too deeply, over {MAX_NESTING} levels; give flatter JSON")
 
@@ -120,7 +126,8 @@ def read_versioned(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """Read a JSON file of format `kind`, in any Unicode encoding that an editor may have saved."""
     try:
         data = Path(path).read_bytes()
-        check_nesting(text := data.decode(json.detect_encoding(data)), path)
+        text = data.decode(json.detect_encoding(data))
+        check_nesting(text, path)
         content = json.loads(text)
     except InputError:
         raise

@@ -21,20 +21,22 @@ _turn = threading.RLock()
 @contextmanager
 def _seeded(seed: int) -> Iterator[None]:
     torch = sys.modules.get("torch")
-    theirs = [] if torch is None else [torch.default_generator]
+    torch_generators = [] if torch is None else [torch.default_generator]
     if torch is not None and torch.cuda.is_initialized():
-        theirs += torch.cuda.default_generators
-    before = random.getstate(), np.random.get_state(legacy=False), [each.get_state() for each in theirs]  # noqa: NPY002
+        torch_generators += torch.cuda.default_generators
+    python_state = random.getstate()
+    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
+    torch_states = [generator.get_state() for generator in torch_generators]
     try:
         random.seed(seed)
         np.random.seed(seed >> 31)  # noqa: NPY002
-        for generator in theirs:
+        for generator in torch_generators:
             generator.manual_seed(seed)
         yield
     finally:
-        random.setstate(before[0])
-        np.random.set_state(before[1])  # noqa: NPY002
-        for generator, state in zip(theirs, before[2], strict=True):
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        for generator, state in zip(torch_generators, torch_states, strict=True):
             generator.set_state(state)
 
 
