@@ -139,14 +139,13 @@ class Episodes(Job):
         table = pd.DataFrame(rollouts, columns=Rollout._fields)
         table["query_rounds"] = table["query_rounds"].map(rounds_as_text)
         provenance = table.pop("provenance").tolist()
-        methods, runs = zip(*map(method_of, labels), strict=True)
-        table.insert(0, "policy", methods)
+        table.insert(0, "policy", [method_of(label)[0] for label in labels])
         table.insert(1, "episode", np.array(seeds) - self.seed)
         table.insert(2, "seed", np.array(seeds))
         if self.draws > 1:
             table["draw"] = np.array(draws)
         if any(isinstance(label, RunLabel) for label in self.policies):
-            table["run"] = np.array(runs)
+            table["run"] = [method_of(label)[1] for label in labels]
         if any(provenance):
             table = table.join(pd.DataFrame(provenance))
         table = with_price(table, np.array(query_costs))

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from matchgym.baselines._replay import RequestBatch, replay
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.fast import batches
 from matchgym.benchmark._runner.fast.replay import Replay
 from matchgym.benchmark._runner.rollout import Rollout, playing, rollout
+from matchgym.core.arrays import Bools, Ints
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
 from matchgym.envs._dynamics import Result
@@ -42,6 +44,14 @@ def play_together(
 
 class WholeEpisodes(Replay):
     """`Replay`."""
+
+    def choices(self, algorithm: Algorithm, rule: QueryRule) -> tuple[Ints, Bools, float]:
+        """Each request's server, the rounds that were queried, and the seconds spent in the algorithm."""
+        answers = self._current
+        seconds = self.rollout(algorithm, rule).seconds
+        asked = self._reset(algorithm, rule, answers.draw)
+        batch = RequestBatch(self._optimum.distances, asked, answers.predictions, answers.shared)
+        return replay(algorithm, batch), asked, seconds
 
     def play(self, algorithm: Algorithm, rule: QueryRule) -> Outcome:
         """`Replay.rollout`."""

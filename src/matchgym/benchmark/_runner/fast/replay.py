@@ -7,13 +7,18 @@ predictions and their errors serve every rule.
 import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matchgym._runtime.jit import clock
-from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines._identity import with_parts
 from matchgym.baselines._replay import RequestBatch, SharedRuns, replay
+from matchgym.baselines.algorithm import Algorithm
+from matchgym.baselines.combine import Combine
+from matchgym.baselines.greedy import Greedy
+from matchgym.baselines.net_cost import NetCost
+from matchgym.baselines.parsimonious import Parsimonious
 from matchgym.benchmark._make_env import raw_env
 from matchgym.benchmark._runner.jobs import Episodes, Point, Row, is_users_oracle
 from matchgym.benchmark._runner.rollout import Rollout, playing
@@ -22,7 +27,6 @@ from matchgym.core.assignment import total
 from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import is_ours, policy_rng
 from matchgym.core.rules import QueryRule, granted
-from matchgym.core.setting import Setting
 from matchgym.envs._batch.predictions import predict_rounds
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedEpisode
@@ -30,11 +34,38 @@ from matchgym.envs.fixed import FixedEpisode
 #: The arguments of the environment that make its query rule, and those that make its oracle.
 RULE_ARGUMENTS = tuple(field.name for field in fields(QueryRule))
 ORACLE_ARGUMENTS = ("noise", "forecast_noise", "oracle")
+#: The algorithms that `restart` takes back to the start of an episode, at a fraction of the cost of `reset`.
+_RESTARTABLE = (Greedy, NetCost, Parsimonious, Combine)
+#: Above this n, an algorithm that forgets each request gets the distances row by row, and no n × n table is made.
+_LARGE_N = 1000
+#: The most bytes of predictions that are held at once.
+_MOST_PREDICTED = 2**24
 _UNUSED_RNG = np.random.default_rng(0)
 
 
+class _Answers:
+    """What one draw of one oracle has answered so far, and the runs that were made on those answers."""
+
+    def __init__(self, episode: FixedEpisode, draw: int, shared: SharedRuns) -> None:
+        instance = episode.instance
+        self.episode = episode
+        self.draw = draw
+        self.shared = replace(shared, informed={})
+        self.known = np.zeros(instance.rounds, np.bool_)
+        self.predictions = np.zeros((instance.rounds, instance.n), np.int8)
+        self.errors = np.zeros(instance.rounds)
+
+    def ask(self, indices: Ints) -> float:
+        """Get the predictions of these rounds, counted from 0, and return their η."""
+        new = indices[~self.known[indices]]
+        if len(new):
+            predict_rounds(self.episode, new, self.predictions, self.errors)
+            self.known[new] = True
+        return float(sum(self.errors[indices].tolist()))
+
+
 class Replay:
-    """Plays built-in algorithms on one fixed instance, under any rule and with one oracle at a time."""
+    """Plays built-in algorithms on one fixed instance, under any rule and with any oracle."""
 
     def __init__(self, episode: FixedEpisode, seed: int) -> None:
         self._seed = seed
@@ -42,109 +73,142 @@ class Replay:
         self.provenance = episode.provenance()
         # Built-in code does not change the geometry, so it may share the optimum's.
         self._setting = replace(episode.setting(), geometry=episode.solved.geometry)
-        self._settings: dict[QueryRule, Setting] = {}
         self._shared = SharedRuns()
-        self._blind: dict[object, Rollout] = {}
         self.use_oracle_of(episode, 0)
 
-    def use_oracle_of(self, episode: FixedEpisode, draw: int) -> None:
-        """Take predictions from this episode, which must be on the same instance."""
-        rounds = self._setting.rounds
+    def answers_of(self, episode: FixedEpisode, draw: int) -> _Answers:
+        """The oracle of this episode, which must be on the same instance."""
         episode.solved = self._optimum
-        self._episode = episode
-        self._draw = draw
-        self._known = np.zeros(rounds, np.bool_)
-        self._predictions = np.zeros((rounds, self._setting.n), np.int8)
-        self._errors = np.zeros(rounds)
-        self._shared.informed.clear()
+        return _Answers(episode, draw, self._shared)
+
+    def use_oracle_of(self, episode: FixedEpisode, draw: int) -> None:
+        """Choose the oracle for `rollout`."""
+        self._current = self.answers_of(episode, draw)
 
     def rollout(self, algorithm: Algorithm, rule: QueryRule) -> Rollout:
         """What stepping the algorithm through the environment would give."""
-        key = self._shared.name(algorithm), rule
-        if key in self._blind:
-            return self._blind[key]
-        choices, asked, seconds = self.choices(algorithm, rule)
-        cost = total(self._optimum.distances, choices)
-        errors = self._errors[asked].tolist()
-        played = Rollout(
-            cost=cost,
-            optimal_cost=self._optimum.cost,
-            ratio=competitive_ratio(cost, self._optimum.cost),
-            queries=len(errors),
-            prediction_error=float(sum(errors)),
-            invalid_actions=0,
-            seconds=seconds,
-            query_rounds=tuple((asked.nonzero()[0] + 1).tolist()),
-            provenance=self.provenance,
+        return self.rollouts(algorithm, rule, [self._current])[0]
+
+    def rollouts(self, algorithm: Algorithm, rule: QueryRule, oracles: Sequence[_Answers]) -> list[Rollout]:
+        """`rollout` with each of several oracles."""
+        restartable = len(oracles) > 1 and all(
+            isinstance(part, _RESTARTABLE) for part in with_parts(algorithm)
         )
-        if not errors and not algorithm.randomised:
-            self._blind[key] = played
+        nothing_taken = np.zeros(self._setting.n, np.int8)
+        played: list[Rollout] = []
+        for answers in oracles:
+            if played and not played[0].queries and not algorithm.randomised:
+                played.append(played[0])  # No oracle makes a difference to it.
+                continue
+            start = clock()
+            if played and restartable:
+                algorithm.restart(nothing_taken)
+            else:
+                asked = self._reset(algorithm, rule, answers.draw)
+                indices = asked.nonzero()[0]
+                query_rounds = tuple((indices + 1).tolist())
+            seconds = clock() - start
+
+            error = answers.ask(indices)
+            cost, serving = self._serve(algorithm, asked, answers)
+            optimal_cost = self._optimum.cost
+            played.append(
+                Rollout(
+                    cost=cost,
+                    optimal_cost=optimal_cost,
+                    ratio=competitive_ratio(cost, optimal_cost),
+                    queries=len(indices),
+                    prediction_error=error,
+                    invalid_actions=0,
+                    seconds=seconds + serving,
+                    query_rounds=query_rounds,
+                    provenance=self.provenance,
+                )
+            )
         return played
 
-    def choices(self, algorithm: Algorithm, rule: QueryRule) -> tuple[Ints, Bools, float]:
-        """Each request's server, the rounds that were queried, and the seconds spent in the algorithm."""
-        if rule not in self._settings:
-            self._settings[rule] = replace(self._setting, rule=rule)
-        rng = policy_rng(self._seed, self._draw) if algorithm.randomised else _UNUSED_RNG
-        start = clock()
-        algorithm.reset(self._settings[rule], rng)
-        seconds = clock() - start
+    def _reset(self, algorithm: Algorithm, rule: QueryRule, draw: int) -> Bools:
+        """Start an episode, and return for each round whether the algorithm gets a prediction in it."""
+        rng = policy_rng(self._seed, draw) if algorithm.randomised else _UNUSED_RNG
+        setting = self._setting if rule == self._setting.rule else replace(self._setting, rule=rule)
+        algorithm.reset(setting, rng)
+        return granted(rule.limits(setting.rounds), algorithm.schedule)
 
-        asked = granted(rule.limits(self._setting.rounds), algorithm.schedule)
-        self._ask(asked)
-        batch = RequestBatch(self._optimum.distances, asked, self._predictions, self._shared)
+    def _serve(self, algorithm: Algorithm, asked: Bools, answers: _Answers) -> tuple[float, float]:
+        """Serve all requests. Return their cost, and the seconds spent in the algorithm."""
+        if self._setting.n > _LARGE_N and not algorithm.remembers and not asked.any():
+            return _serve_without_table(algorithm, answers.episode)
+        distances = self._optimum.distances
+        shared = answers.shared
         # A run that is reused counts with the time that it first took.
-        start = clock() + self._shared.seconds_saved
-        choices = replay(algorithm, batch)
-        seconds += clock() + self._shared.seconds_saved - start
-        return choices, asked, seconds
-
-    def _ask(self, asked: Bools) -> None:
-        new = (asked & ~self._known).nonzero()[0]
-        if len(new):
-            predict_rounds(self._episode, new, self._predictions, self._errors)
-            self._known[new] = True
+        start = clock() + shared.seconds_saved
+        choices = replay(algorithm, RequestBatch(distances, asked, answers.predictions, shared))
+        seconds = clock() + shared.seconds_saved - start
+        return total(distances, choices), seconds
 
 
-class _SameOracle:
+def _serve_without_table(algorithm: Algorithm, episode: FixedEpisode) -> tuple[float, float]:
+    cost = 0.0
+    seconds = 0.0
+    for round_ in range(1, episode.instance.rounds + 1):
+        distances = episode.row(round_)
+        start = clock()
+        server = algorithm.serve(distances)
+        seconds += clock() - start
+        cost += distances.item(server)
+    return cost, seconds
+
+
+class _SameOracle(NamedTuple):
     """Points of a grid that differ only in their query rule, with one environment for them all."""
 
-    def __init__(self, job: Episodes, points: Sequence[Point]) -> None:
-        self.env = raw_env(job.make(points[0]))
-        self.rules = [(point, _rule_in(self.env, {**job.arguments, **point.arguments})) for point in points]
+    env: MatchingEnv
+    rules: list[tuple[Point, QueryRule]]
 
-    def begin(self, seed: int, draw: int) -> Any:
-        self.env.reset(seed=seed, options={"draw": draw})
-        return self.env.episode
+    @classmethod
+    def of(cls, job: Episodes, points: Sequence[Point]) -> "_SameOracle":
+        env = raw_env(job.make(points[0]))
+        rules = []
+        for point in points:
+            arguments = {**job.arguments, **point.arguments}
+            given = QueryRule(**{name: arguments[name] for name in RULE_ARGUMENTS if name in arguments})
+            with_defaults = env.config.accept(replace(env.config.terms, rule=given)).rule
+            rules.append((point, with_defaults))
+        return cls(env, rules)
 
 
 def rows(job: Episodes) -> Iterator[Row]:
     """The rows of a job whose policies are all built in. Where the requests react to them, the job steps them."""
-    for points in _grouped(job, job.points, RULE_ARGUMENTS + ORACLE_ARGUMENTS):
-        oracles = [_SameOracle(job, group) for group in _grouped(job, points, RULE_ARGUMENTS)]
-        episode = oracles[0].begin(job.seeds[0], 0)
-        if not (isinstance(episode, FixedEpisode) and is_ours(episode)):
-            yield from replace(job, points=points).rows()
+    for same_instance in _grouped(job, job.points, RULE_ARGUMENTS + ORACLE_ARGUMENTS):
+        groups = [_SameOracle.of(job, points) for points in _grouped(job, same_instance, RULE_ARGUMENTS)]
+        first = _begin(groups[0].env, job.seeds[0], 0)
+        if not (isinstance(first, FixedEpisode) and is_ours(first)):
+            yield from replace(job, points=same_instance).rows()
             continue
         for seed in job.seeds:
-            yield from _rows_of_instance(job, oracles, seed)
+            yield from _rows_of_instance(job, groups, seed)
 
 
-def _rows_of_instance(job: Episodes, oracles: Sequence[_SameOracle], seed: int) -> Iterator[Row]:
-    replay = None
-    for oracle, draw in itertools.product(oracles, range(job.draws)):
-        episode = oracle.begin(seed, draw)
-        replay = replay or Replay(episode, seed)
-        replay.use_oracle_of(episode, draw)
-        query_cost = episode.terms.query_cost
-        for label, algorithm in job.policies.items():
+def _rows_of_instance(job: Episodes, groups: Sequence[_SameOracle], seed: int) -> Iterator[Row]:
+    instance = None
+    at_once = max(_MOST_PREDICTED // groups[0].env.n ** 2, 1)
+    for (env, rules), start in itertools.product(groups, range(0, job.draws, at_once)):
+        draws = range(job.draws)[start : start + at_once]
+        episodes = [_begin(env, seed, draw) for draw in draws]
+        instance = instance or Replay(episodes[0], seed)
+        oracles = list(map(instance.answers_of, episodes, draws))
+        query_cost = env.config.terms.query_cost
+        for (point, rule), (label, algorithm) in itertools.product(rules, job.policies.items()):
             assert isinstance(algorithm, Algorithm)
-            with playing(oracle.env, label, seed, draw):
-                played = [
-                    Row(label, point, seed, draw, query_cost, replay.rollout(algorithm, rule))
-                    for point, rule in oracle.rules
-                ]
-            yield from played
+            with playing(env, label, seed):
+                rollouts = instance.rollouts(algorithm, rule, oracles)
+            for draw, played in zip(draws, rollouts, strict=True):
+                yield Row(label, point, seed, draw, query_cost, played)
+
+
+def _begin(env: MatchingEnv, seed: int, draw: int) -> Any:
+    env.reset(seed=seed, options={"draw": draw})
+    return env.episode
 
 
 def _grouped(job: Episodes, points: Sequence[Point], varying: Collection[str]) -> list[list[Point]]:
@@ -159,9 +223,3 @@ def _grouped(job: Episodes, points: Sequence[Point], varying: Collection[str]) -
         key = tuple((name, value if np.isscalar(value) else id(value)) for name, value in fixed.items())
         groups.setdefault(key, []).append(point)
     return list(groups.values())
-
-
-def _rule_in(env: MatchingEnv, arguments: dict[str, Any]) -> QueryRule:
-    """The rule that these arguments give, with the defaults of an environment that differs in nothing else."""
-    given = QueryRule(**{name: arguments[name] for name in RULE_ARGUMENTS if name in arguments})
-    return env.config.accept(replace(env.config.terms, rule=given)).rule
