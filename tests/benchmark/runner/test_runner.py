@@ -319,3 +319,17 @@ def test_a_source_may_be_a_class_or_an_instance_and_namesakes_are_told_apart():
         sweep(shifted(1), "greedy", {"cost": [1, 2]}, 1)
     with pytest.raises(InputError, match="subclass of"):
         evaluate(dict, "greedy")
+
+
+def test_replay_agrees_with_stepping_when_it_reuses_a_plan_or_holds_only_some_draws(monkeypatch):
+    monkeypatch.setattr("matchgym.benchmark._runner.fast.replay._MOST_PREDICTED", 3 * 9**2)
+    policies = resolve_policies(["comb-comp", "comb-greedy", "guarded", "direct(random)", "hst-greedy"])
+    points = [Point({"separation": k}, {"k": k}) for k in (1, 4)]
+    job = {"env": "Plane", "arguments": {"n": 9, "noise": 0.4}, "policies": policies, "points": points}
+    plain, fast = (
+        kind(**job, episodes=range(1), draws=4).play().episodes for kind in (Episodes, FastEpisodes)
+    )
+    order = ["k", "draw", "policy"]
+    pd.testing.assert_frame_equal(
+        without_seconds(plain, order), without_seconds(fast, order), check_exact=True
+    )

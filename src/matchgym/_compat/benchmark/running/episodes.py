@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from matchgym.baselines._replay import RequestBatch, replay
+from matchgym.baselines._replay import RequestBatch
 from matchgym.baselines.algorithm import Algorithm
 from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.fast import batches
@@ -49,9 +49,9 @@ class WholeEpisodes(Replay):
         """Each request's server, the rounds that were queried, and the seconds spent in the algorithm."""
         answers = self._current
         seconds = self.rollout(algorithm, rule).seconds
-        asked = self._reset(algorithm, rule, answers.draw)
+        plan, asked, _, _ = self._start(algorithm, rule, answers.draw)
         batch = RequestBatch(self._optimum.distances, asked, answers.predictions, answers.shared)
-        return replay(algorithm, batch), asked, seconds
+        return plan.replay(batch), asked, seconds
 
     def play(self, algorithm: Algorithm, rule: QueryRule) -> Outcome:
         """`Replay.rollout`."""

@@ -12,17 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._runtime.jit import clock
-from matchgym.baselines._identity import with_parts
-from matchgym.baselines._replay import RequestBatch, SharedRuns, replay
+from matchgym.baselines._replay import Plan, RequestBatch, SharedRuns
 from matchgym.baselines.algorithm import Algorithm
-from matchgym.baselines.combine import Combine
-from matchgym.baselines.greedy import Greedy
-from matchgym.baselines.net_cost import NetCost
-from matchgym.baselines.parsimonious import Parsimonious
 from matchgym.benchmark._make_env import raw_env
 from matchgym.benchmark._runner.jobs import Episodes, Point, Row, is_users_oracle
 from matchgym.benchmark._runner.rollout import Rollout, playing
-from matchgym.core.arrays import Bools, Ints
+from matchgym.core.arrays import Bools
 from matchgym.core.assignment import total
 from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import is_ours, policy_rng
@@ -34,8 +29,6 @@ from matchgym.envs.fixed import FixedEpisode
 #: The arguments of the environment that make its query rule, and those that make its oracle.
 RULE_ARGUMENTS = tuple(field.name for field in fields(QueryRule))
 ORACLE_ARGUMENTS = ("noise", "forecast_noise", "oracle")
-#: The algorithms that `restart` takes back to the start of an episode, at a fraction of the cost of `reset`.
-_RESTARTABLE = (Greedy, NetCost, Parsimonious, Combine)
 #: Above this n, an algorithm that forgets each request gets the distances row by row, and no n × n table is made.
 _LARGE_N = 1000
 #: The most bytes of predictions that are held at once.
@@ -51,17 +44,30 @@ class _Answers:
         self.episode = episode
         self.draw = draw
         self.shared = replace(shared, informed={})
-        self.known = np.zeros(instance.rounds, np.bool_)
         self.predictions = np.zeros((instance.rounds, instance.n), np.int8)
-        self.errors = np.zeros(instance.rounds)
+        self._known = np.zeros(instance.rounds, np.bool_)
+        self._errors = np.zeros(instance.rounds)
+        self._totals: dict[bytes, float] = {}
 
-    def ask(self, indices: Ints) -> float:
-        """Get the predictions of these rounds, counted from 0, and return their η."""
-        new = indices[~self.known[indices]]
-        if len(new):
-            predict_rounds(self.episode, new, self.predictions, self.errors)
-            self.known[new] = True
-        return float(sum(self.errors[indices].tolist()))
+    def ask(self, asked: Bools) -> float:
+        """Get the predictions of the rounds that are asked, and return their η."""
+        key = asked.tobytes()
+        if key not in self._totals:
+            new = (asked > self._known).nonzero()[0]
+            if len(new):
+                predict_rounds(self.episode, new, self.predictions, self._errors)
+                self._known[new] = True
+            self._totals[key] = float(sum(self._errors[asked].tolist()))
+        return self._totals[key]
+
+
+class _Start(NamedTuple):
+    """An algorithm that has been reset: how to replay it, when it gets predictions, and how long the reset took."""
+
+    plan: Plan
+    asked: Bools
+    query_rounds: tuple[int, ...]
+    seconds: float
 
 
 class Replay:
@@ -91,60 +97,49 @@ class Replay:
 
     def rollouts(self, algorithm: Algorithm, rule: QueryRule, oracles: Sequence[_Answers]) -> list[Rollout]:
         """`rollout` with each of several oracles."""
-        restartable = len(oracles) > 1 and all(
-            isinstance(part, _RESTARTABLE) for part in with_parts(algorithm)
-        )
-        nothing_taken = np.zeros(self._setting.n, np.int8)
-        played: list[Rollout] = []
-        for answers in oracles:
-            if played and not played[0].queries and not algorithm.randomised:
-                played.append(played[0])  # No oracle makes a difference to it.
-                continue
-            start = clock()
-            if played and restartable:
-                algorithm.restart(nothing_taken)
-            else:
-                asked = self._reset(algorithm, rule, answers.draw)
-                indices = asked.nonzero()[0]
-                query_rounds = tuple((indices + 1).tolist())
-            seconds = clock() - start
-
-            error = answers.ask(indices)
-            cost, serving = self._serve(algorithm, asked, answers)
-            optimal_cost = self._optimum.cost
-            played.append(
-                Rollout(
-                    cost=cost,
-                    optimal_cost=optimal_cost,
-                    ratio=competitive_ratio(cost, optimal_cost),
-                    queries=len(indices),
-                    prediction_error=error,
-                    invalid_actions=0,
-                    seconds=seconds + serving,
-                    query_rounds=query_rounds,
-                    provenance=self.provenance,
-                )
-            )
+        start = self._start(algorithm, rule, oracles[0].draw)
+        played = [self._play(algorithm, start, oracles[0])]
+        if not start.query_rounds and not algorithm.randomised:  # No oracle makes a difference to it.
+            return played * len(oracles)
+        for answers in oracles[1:]:
+            if not start.plan.reusable:
+                start = self._start(algorithm, rule, answers.draw)
+            played.append(self._play(algorithm, start, answers))
         return played
 
-    def _reset(self, algorithm: Algorithm, rule: QueryRule, draw: int) -> Bools:
-        """Start an episode, and return for each round whether the algorithm gets a prediction in it."""
+    def _start(self, algorithm: Algorithm, rule: QueryRule, draw: int) -> _Start:
         rng = policy_rng(self._seed, draw) if algorithm.randomised else _UNUSED_RNG
         setting = self._setting if rule == self._setting.rule else replace(self._setting, rule=rule)
+        began = clock()
         algorithm.reset(setting, rng)
-        return granted(rule.limits(setting.rounds), algorithm.schedule)
+        plan = Plan(algorithm)
+        seconds = clock() - began
+        asked = granted(rule.limits(setting.rounds), plan.schedule)
+        return _Start(plan, asked, tuple((asked.nonzero()[0] + 1).tolist()), seconds)
 
-    def _serve(self, algorithm: Algorithm, asked: Bools, answers: _Answers) -> tuple[float, float]:
-        """Serve all requests. Return their cost, and the seconds spent in the algorithm."""
-        if self._setting.n > _LARGE_N and not algorithm.remembers and not asked.any():
-            return _serve_without_table(algorithm, answers.episode)
-        distances = self._optimum.distances
-        shared = answers.shared
-        # A run that is reused counts with the time that it first took.
-        start = clock() + shared.seconds_saved
-        choices = replay(algorithm, RequestBatch(distances, asked, answers.predictions, shared))
-        seconds = clock() + shared.seconds_saved - start
-        return total(distances, choices), seconds
+    def _play(self, algorithm: Algorithm, start: _Start, answers: _Answers) -> Rollout:
+        error = answers.ask(start.asked)
+        if self._setting.n > _LARGE_N and not algorithm.remembers and not start.query_rounds:
+            cost, seconds = _serve_without_table(algorithm, answers.episode)
+        else:
+            distances = self._optimum.distances
+            shared = answers.shared
+            # A run that is reused counts with the time that it first took.
+            began = clock() + shared.seconds_saved
+            choices = start.plan.replay(RequestBatch(distances, start.asked, answers.predictions, shared))
+            seconds = clock() + shared.seconds_saved - began
+            cost = total(distances, choices)
+        return Rollout(
+            cost=cost,
+            optimal_cost=self._optimum.cost,
+            ratio=competitive_ratio(cost, self._optimum.cost),
+            queries=len(start.query_rounds),
+            prediction_error=error,
+            invalid_actions=0,
+            seconds=start.seconds + seconds,
+            query_rounds=start.query_rounds,
+            provenance=self.provenance,
+        )
 
 
 def _serve_without_table(algorithm: Algorithm, episode: FixedEpisode) -> tuple[float, float]:
