@@ -48,7 +48,7 @@ def evaluation_mode(user_code: object) -> Iterator[None]:
 def _held_by(root: object, kind: type) -> Iterator[Any]:
     """The objects of this kind among its attributes, its closures and the globals that it names."""
     waiting = deque([root])
-    seen = set()
+    seen: set[int] = set()
     while waiting and len(seen) < _MOST_OBJECTS:
         thing = waiting.popleft()
         if id(thing) in seen or inspect.ismodule(thing) or inspect.isclass(thing):

@@ -200,10 +200,10 @@ class ModelPolicy:
         outer = self._wrapped_stand_in(inner, setting)
         outer.unwrapped.latest = np.zeros(inner.space.shape, inner.space.dtype)
         try:
-            flat = spaces.flatten(outer.observation_space, outer.reset()[0])
+            flat: Any = spaces.flatten(outer.observation_space, outer.reset()[0])
         except Exception:
             return False
-        return np.size(flat) == spaces.flatdim(outer.observation_space)
+        return len(flat) == spaces.flatdim(outer.observation_space)
 
     def _play_through(self, inner: Inner, setting: Setting) -> Any:
         """The network behind its transforms, its wrappers and its view; or a refusal, if a part is missing."""
