@@ -23,8 +23,9 @@ VERSION = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """n servers and at most n requests in a metric. Build one with
-    `from_points`, `from_matrix` or `from_graph`.
+    """One problem: n servers, and at most n requests in their order of arrival, in a metric.
+
+    Build an instance with `from_points`, `from_matrix` or `from_graph`, and play it in `matchgym/Custom-v0`.
 
     Attributes:
         metric: "euclidean", "manhattan", "haversine" or "matrix".
@@ -34,6 +35,11 @@ class Instance:
         predictions: recorded answers of the oracle, by round, which a replay gives again.
         rule: the query rule under which the instance was recorded.
         start_time: for trips, when the episode starts, in seconds since 1970 on the local clock.
+
+    Example:
+        >>> Instance.from_points(servers=[0, 5], requests=[3, 6]).distances()
+        array([[3., 2.],
+               [6., 1.]])
     """
 
     metric: str
@@ -47,9 +53,13 @@ class Instance:
 
     @classmethod
     def from_points(cls, servers: ArrayLike, requests: ArrayLike, metric: str = "euclidean") -> Self:
-        """From coordinates, a row a point; flat lists lie on a line.
+        """An instance from coordinates.
 
-        "haversine" takes (latitude, longitude) in degrees and measures in kilometres.
+        Args:
+            servers: a row of coordinates for each server. A flat list is points on a line.
+            requests: the same for the requests, in their order of arrival.
+            metric: "euclidean", "manhattan" or "haversine". The last takes (latitude, longitude) in degrees
+                and measures in kilometres.
         """
         one_of("metric", metric, METRICS)
         supply = validation.as_points("servers", servers, metric)
@@ -65,7 +75,14 @@ class Instance:
     def from_matrix(
         cls, distances: ArrayLike, servers: ArrayLike, requests: ArrayLike, *, check_triangles: bool = True
     ) -> Self:
-        """From the distances between all vertices, and the vertices of the servers and requests."""
+        """An instance from a table of distances.
+
+        Args:
+            distances: a square, symmetric table of the distances between all vertices.
+            servers: the vertex of each server, as a row number of that table.
+            requests: the vertex of each request, in their order of arrival.
+            check_triangles: refuse a table that breaks the triangle inequality. That takes cubic time.
+        """
         validation.check_counts(np.size(servers), np.size(requests))
         matrix = validation.as_metric(distances, triangles=check_triangles)
         supply = validation.as_indices("servers", servers, len(matrix))
@@ -73,9 +90,23 @@ class Instance:
 
     @classmethod
     def from_graph(cls, adjacency: Any, servers: ArrayLike, requests: ArrayLike) -> Self:
-        """From the edge lengths of an undirected graph, dense or SciPy sparse; distance is by shortest path.
+        """An instance on an undirected graph, in which distance is the length of the shortest path.
 
         Only the vertices in use are kept, renumbered in their order.
+
+        Args:
+            adjacency: the lengths of the edges, as a square table or a SciPy sparse matrix. In a table, 0 and ∞
+                mean no edge. Where a sparse matrix lists an edge several times, the shortest counts.
+            servers: the vertex of each server, as a row number of `adjacency`.
+            requests: the vertex of each request, in their order of arrival.
+
+        Example:
+            Two roads, of 100 and 130, join the vertices 0 and 1.
+
+            >>> from scipy.sparse import coo_array
+            >>> roads = coo_array(([100, 130, 50], ([0, 0, 1], [1, 1, 2])), shape=(3, 3))
+            >>> Instance.from_graph(roads, servers=[0], requests=[2]).distances()
+            array([[150.]])
         """
         validation.check_counts(np.size(servers), np.size(requests))
         graph = validation.as_graph(adjacency)
@@ -129,16 +160,15 @@ class Instance:
             raise InputError(
                 "matching does not use a different server, once, for every request; give each request its own server"
             )
-        answers = {
-            whole_number("a prediction's round", t, 1, self.rounds): validation.as_server_set(
-                f"the prediction for round {t}", answer, t, self.n
-            )
-            for t, answer in sorted((predictions or {}).items())
-        }
+        answers = {}
+        for key, answer in sorted((predictions or {}).items()):
+            t = whole_number("a prediction's round", key, 1, self.rounds)
+            answers[t] = validation.as_server_set(f"the prediction for round {t}", answer, t, self.n)
         return replace(self, matching=servers, predictions=answers, rule=rule)
 
     def to_json(self) -> dict[str, Any]:
         """The content of the instance's file."""
+        predictions = {str(t): np.flatnonzero(mask).tolist() for t, mask in self.predictions.items()}
         content = {
             "format": FORMAT,
             "version": VERSION if self.rounds < self.n else 1,
@@ -147,8 +177,7 @@ class Instance:
             "requests": self.requests.tolist(),
             "matrix": None if self.matrix is None else self.matrix.tolist(),
             "matching": None if self.matching is None else self.matching.tolist(),
-            "predictions": {str(t): np.flatnonzero(mask).tolist() for t, mask in self.predictions.items()}
-            or None,
+            "predictions": predictions or None,
             "rule": None if self.rule is None else self.rule.given(),
             "start_time": self.start_time,
         }
@@ -178,12 +207,11 @@ class Instance:
                     f"there are {instance.n} servers and {instance.rounds} requests, but version 1 has as many "
                     'of each; if the spare servers are meant, write "version": 2'
                 )
-            rule, start = content.get("rule"), content.get("start_time")
-            return replace(instance, start_time=None if start is None else int(start)).recorded(
-                content.get("matching"),
-                {int(t): answer for t, answer in (content.get("predictions") or {}).items()},
-                None if rule is None else QueryRule(**rule),
-            )
+            if content.get("start_time") is not None:
+                instance = replace(instance, start_time=int(content["start_time"]))
+            predictions = {int(t): answer for t, answer in (content.get("predictions") or {}).items()}
+            rule = None if content.get("rule") is None else QueryRule(**content["rule"])
+            return instance.recorded(content.get("matching"), predictions, rule)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
         except KeyError as error:
@@ -198,6 +226,5 @@ class Instance:
         return hash((self.metric, self.n))
 
     def __repr__(self) -> str:
-        return (
-            f"<Instance n={self.n}{f' rounds={self.rounds}' * (self.rounds < self.n)} metric={self.metric}>"
-        )
+        rounds = f" rounds={self.rounds}" if self.rounds < self.n else ""
+        return f"<Instance n={self.n}{rounds} metric={self.metric}>"

@@ -78,8 +78,10 @@ def as_server_set(name: str, answer: Any, size: int, n: int) -> Mask:
     if isinstance(answer, set | frozenset):
         answer = sorted(answer)
     numbers = _numbers(name, answer)
-    zeros_and_ones = numbers.shape == (n,) and ((numbers == 0) | (numbers == 1)).all()
-    if zeros_and_ones and (size < n or n > 2 or numbers.all() or np.asarray(answer).dtype == bool):
+    may_be_mask = numbers.shape == (n,) and ((numbers == 0) | (numbers == 1)).all()
+    # With one or two servers, [0] and [0, 1] are also the indices of them all.
+    may_be_indices = size == n <= 2 and not numbers.all() and np.asarray(answer).dtype != bool
+    if may_be_mask and not may_be_indices:
         numbers = np.flatnonzero(numbers).astype(np.float64)
     servers = as_indices(name, numbers, n)
     mask = np.zeros(n, np.int8)
@@ -124,17 +126,33 @@ def as_metric(values: ArrayLike, *, triangles: bool) -> Floats:
 
 
 def as_graph(adjacency: Any) -> Any:
-    """A checked sparse copy of an undirected graph. In a dense matrix, 0 and ∞ mean no edge."""
+    """A checked sparse copy of an undirected graph, with the shortest of any parallel edges.
+
+    In a dense matrix, 0 and ∞ mean no edge.
+    """
     from scipy import sparse
 
+    if hasattr(adjacency, "edges"):
+        raise InputError(
+            "this is a graph object; list its edges as scipy.sparse.coo_array((lengths, (tails, heads))). "
+            "NetworkX's own conversion adds up the lengths of parallel edges"
+        )
     if not sparse.issparse(adjacency):
         adjacency = _numbers("the adjacency matrix", adjacency)
         adjacency[adjacency == np.inf] = 0
     if len(adjacency.shape) != 2 or adjacency.shape[0] != adjacency.shape[1]:
         raise InputError(f"the adjacency matrix has shape {adjacency.shape}; give a square one")
-    graph: Any = sparse.csr_array(adjacency, dtype=np.float64)
-    if not ((graph.data >= 0) & (graph.data <= MAX_MAGNITUDE)).all():
+    edges: Any = sparse.coo_array(adjacency)
+    lengths = _numbers("the adjacency matrix", edges.data)
+    if not ((lengths >= 0) & (lengths <= MAX_MAGNITUDE)).all():
         raise InputError("the graph has a negative, NaN or huge edge; give finite lengths of at least 0")
+    # SciPy adds up parallel edges, so only the shortest of each set may reach it.
+    by_length = np.argsort(lengths)
+    pairs = np.ravel_multi_index(edges.coords, edges.shape)
+    shortest = by_length[np.unique(pairs[by_length], return_index=True)[1]]
+    graph: Any = sparse.csr_array(
+        (lengths[shortest], (edges.row[shortest], edges.col[shortest])), edges.shape
+    )
     both_ways = graph.minimum(graph.T)
     longer = graph.multiply(both_ways > 0) > both_ways * (1 + TOLERANCE)
     if longer.nnz:

@@ -7,21 +7,21 @@ from collections.abc import Mapping, Sequence
 from matchgym._runtime.errors import InputError
 from matchgym.workloads.tables.column_names import listing, squeezed
 
-_SERVERS = "server supply driver taxi vehicle car worker facility"
-_REQUESTS = "request demand rider customer client passenger job task"
-#: The words of the role column: 1 for a server, 0 for a request.
-_SIDES = {"s": 1, "srv": 1, "r": 0, "req": 0} | {
-    word + plural: side
-    for side, names in enumerate((_REQUESTS, _SERVERS))
-    for word in names.split()
-    for plural in ("", "s")
-}
+#: What a table of instances needs, for the end of a message.
+NEEDED = (
+    "begin with a header such as role,x,y, then give a row for each server and request, such as server,0,1.5"
+)
+
+#: The words of the role column.
+_SERVER = r"s|srv|(server|supply|driver|taxi|vehicle|car|worker|facility)s?"
+_REQUEST = r"r|req|(request|demand|rider|customer|client|passenger|job|task)s?"
 
 _NAMES = {
     "role": r"(point)?(role|type|kind|side)",
     "instance": r"(instance|episode|scenario|problem|case)(id|no|number|name)?",
     "order": r"(arrival|request)?(order|round|sequence|seq|step|time|timestamp|t)|arrival",
     "metric": r"metric",
+    "x": r"pos(ition)?|coord(inate)?",
     "latitude": r"lat(itude)?(deg(rees)?)?",
     "longitude": r"(lon|lng|long|longitude)(deg(rees)?)?",
 }
@@ -31,7 +31,10 @@ _NUMBERED_AXIS = re.compile(r"(?:x|coord|coordinate|dim)(\d{1,4})")
 
 def side_of(cell: str) -> float:
     """1 for a server, 0 for a request, and NaN for anything else, such as a doubtful "#server"."""
-    return math.nan if cell.startswith(("#", "/", "%")) else _SIDES.get(squeezed(cell), math.nan)
+    word = "" if cell.startswith(("#", "/", "%")) else squeezed(cell)
+    if re.fullmatch(_SERVER, word):
+        return 1
+    return 0 if re.fullmatch(_REQUEST, word) else math.nan
 
 
 def recognise(name: str) -> str | None:
@@ -41,8 +44,6 @@ def recognise(name: str) -> str | None:
         return axis[1]
     if axis := _NUMBERED_AXIS.fullmatch(plain):
         return f"x{int(axis[1])}"
-    if plain in ("position", "pos", "coordinate", "coord"):
-        return "x"
     return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, plain)), None)
 
 
@@ -71,22 +72,18 @@ def assign_roles(names: Sequence[str], columns: Sequence[Sequence[str]]) -> dict
     for position, name in enumerate(names):
         if role := recognise(name):
             found.setdefault(role, []).append(position)
-    if not found:
-        raise InputError(f"no column is known among {listing(names)}; begin with a header such as role,x,y")
-    if len(named := found.get("role", [])) != 1:
+    if len(found.get("role", [])) != 1:
+        candidates = found.get("role", range(len(names)))
         found["role"] = [
-            position
-            for position in named or range(len(names))
-            if set(map(side_of, set(columns[position]))) == {0, 1}
+            position for position in candidates if set(map(side_of, set(columns[position]))) == {0, 1}
         ]
     if not found["role"]:
         raise InputError(
-            f"no column among {listing(names)} says which rows are servers and which requests; begin with a "
-            "header such as role,x,y (a file of trips goes to --trips)"
+            f"no column among {listing(names)} says which rows are servers and which requests; {NEEDED} "
+            "(a file of trips goes to --trips)"
         )
     for role, positions in found.items():
         if len(positions) > 1:
-            raise InputError(
-                f"{listing([names[p] for p in positions])} could each be {role}; rename all but one"
-            )
+            shown = listing([names[position] for position in positions])
+            raise InputError(f"{shown} could each be {role}; rename all but one")
     return {role: positions[0] for role, positions in found.items()}

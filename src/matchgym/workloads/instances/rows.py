@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,72 +12,90 @@ from matchgym._runtime.errors import InputError, one_of
 from matchgym.core.arrays import Floats, Ints
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS
-from matchgym.workloads.instances.columns import assign_roles, axes, side_of
+from matchgym.workloads.instances.columns import NEEDED, assign_roles, axes, header_score, side_of
 from matchgym.workloads.tables import cells
 from matchgym.workloads.tables.column_names import listing, squeezed
 from matchgym.workloads.tables.opening import named_errors, natural_key
-from matchgym.workloads.tables.table import Table
+from matchgym.workloads.tables.table import Table, read_whole
 from matchgym.workloads.tables.times import Clock
 
 #: The table is held in memory as text.
 MAX_ROWS = 2_000_000
 
 
+def _moments(written: list[str]) -> Floats:
+    """The seconds since the earliest of these times. So counted, a fraction of a second keeps its digits."""
+    any_day = np.zeros(len(written), "datetime64[s]")
+    try:
+        seconds = Clock(None, lambda: written).read(np.array(written, object), any_day)
+    except InputError as error:  # Instances have no such option.
+        raise InputError(
+            re.sub(r"; pass --date-order.*", "; write them as 2023-10-19", str(error))
+        ) from error
+    seconds -= np.min(seconds, where=np.isfinite(seconds), initial=2.0**40)
+    fractions = [re.search(r":\d\d:\d\d[.,](\d+)", cell) for cell in written]
+    seconds += [float(f"0.{found[1]}") if found else 0.0 for found in fractions]
+    return seconds
+
+
 class InstanceTable:
     """Nothing is dropped here: a missing point would be another problem, so every fault is an error."""
 
     def __init__(self, table: Table, name: object) -> None:
-        self.table, self.name = table, name
-        self.lines: list[int] = []
-        self.columns: list[list[str]] = [[] for _ in table.names]
-        for batch in table.batches(range(len(table.names))):
-            if batch.ragged:
-                raise InputError(
-                    f"the cells on {table.unit} {batch.ragged[0]} do not fit the header; give each column "
-                    "one cell, even a blank one, end the last line, "
-                    "and with decimal commas use semicolons between cells"
-                )
-            self.lines += batch.lines
-            if len(self.lines) > MAX_ROWS:
-                raise InputError(f"there are over {MAX_ROWS:,} rows; split them into a folder of files")
-            for column, values in zip(self.columns, batch.columns, strict=True):
-                column += map(cells.tidy, cells.as_text(values))
-        if not self.lines:
-            raise InputError("there is a header but no rows; add a row for each server and request")
+        self.table = table
+        self.name = name
+        # First, since whatever else is wrong with such a file follows from this.
+        if not header_score(table.names):
+            raise InputError(
+                f"no column of an instance is named among {listing(table.names)}; {NEEDED} "
+                "(a file of trips goes to --trips)"
+            )
+        content = read_whole(table, MAX_ROWS)
+        self.lines = content.lines
+        self.columns = [list(map(cells.tidy, cells.as_text(column))) for column in content.columns]
         self.roles = assign_roles(table.names, self.columns)
 
     def instances(self) -> list[Instance]:
         """The instances in the natural order of their labels."""
         self._warn_of_unused()
-        serves = self._read("role", side_of, "write server or request") == 1
+        is_server = self._read("role", side_of, "write server or request") == 1
         points = self._points()
-        groups: dict[str, list[int]] = {}
-        if "instance" in self.roles:
-            self._read("instance", lambda c: 0 if c else math.nan, "name the instance in every row")
-            self._read("instance", lambda c: math.nan if "\ufffd" in c else 0, "save the file as UTF-8")
-        for row, label in enumerate(self._cells("instance")):
-            groups.setdefault(label.casefold(), []).append(row)
-        ranks, metrics = self._ranks(), self._cells("metric")
+        groups = self._rows_by_label()
+        ranks = self._ranks()
+        metrics = self._cells("metric")
         found = []
         for label in sorted(groups, key=natural_key):
             rows = np.array(groups[label])
             with named_errors(f"instance {label!r}" if label else ""):
-                sides = [self._in_order(rows[serves[rows] == side], ranks) for side in (True, False)]
-                metric = self._metric({metrics[row].lower() for row in groups[label]} - {""})
-                found.append(Instance.from_points(points[sides[0]], points[sides[1]], metric))
+                servers = self._in_order(rows[is_server[rows]], ranks)
+                requests = self._in_order(rows[~is_server[rows]], ranks)
+                metric = self._metric({metrics[row].lower() for row in rows} - {""})
+                found.append(Instance.from_points(points[servers], points[requests], metric))
         return found
+
+    def _rows_by_label(self) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for row, label in enumerate(self._cells("instance")):
+            if not label and "instance" in self.roles:
+                raise self._fault("instance", row, "name the instance in every row")
+            if "\ufffd" in label:
+                raise self._fault("instance", row, "save the file as UTF-8")
+            groups.setdefault(label.casefold(), []).append(row)
+        return groups
 
     def _cells(self, role: str) -> list[str]:
         return self.columns[self.roles[role]] if role in self.roles else [""] * len(self.lines)
 
     def _fault(self, role: str, row: int, fix: str) -> InputError:
-        name, cell = self.table.names[self.roles[role]], self._cells(role)[row]
+        name = self.table.names[self.roles[role]]
+        cell = self._cells(role)[row]
         value = repr(cell[:40]) if cell else "nothing"
         return InputError(f"{self.table.unit} {self.lines[row]} has {value} in the column {name!r}; {fix}")
 
     def _read(self, role: str, read: Callable[[str], float], fix: str) -> Floats:
         values = cells.convert(np.array(self._cells(role), dtype=object), read)
-        if (bad := ~np.isfinite(values)).any():
+        bad = ~np.isfinite(values)
+        if bad.any():
             raise self._fault(role, int(bad.argmax()), fix)
         return values
 
@@ -86,7 +105,7 @@ class InstanceTable:
             return np.column_stack([self._read(role, cells.degrees, "write degrees") for role in roles])
         mark = self._decimal_mark(roles)
         fix = f"write a number such as 1{mark}5"
-        return np.column_stack([self._read(role, lambda c: cells.number(c, mark), fix) for role in roles])
+        return np.column_stack([self._read(role, partial(cells.number, mark=mark), fix) for role in roles])
 
     def _decimal_mark(self, roles: Sequence[str]) -> str:
         """The mark that the coordinates show. 1.234 alone is taken for a decimal only between commas."""
@@ -103,36 +122,29 @@ class InstanceTable:
     def _ranks(self) -> Floats:
         """Each row's place in the order: a number, a time of day or a moment, and NaN for a blank."""
         written = self._cells("order")
-        column = np.array(written, dtype=object)
         if any(re.search(r"\d:\d|\d[-/]\d", cell) for cell in written):
-            try:
-                ranks = Clock(None, lambda: written).read(column, np.zeros(len(column), "datetime64[s]"))
-            except InputError as error:
-                raise InputError(
-                    re.sub(r"; pass --date-order.*", "; write them as 2023-10-19", str(error))
-                ) from error
-            fractions = [re.search(r":\d\d:\d\d[.,](\d+)", cell) for cell in written]
-            # Counted from the first, so that a fraction of a second keeps its digits.
-            ranks -= np.min(ranks, where=np.isfinite(ranks), initial=2.0**40)
-            ranks += [float(f"0.{found[1]}") if found else 0.0 for found in fractions]
+            ranks = _moments(written)
         else:
-            mark = self._decimal_mark(["order"])
-            ranks = cells.convert(column, lambda cell: cells.number(cell, mark))
+            ranks = cells.convert(
+                np.array(written, object), partial(cells.number, mark=self._decimal_mark(["order"]))
+            )
         if np.isinf(ranks).any():
             raise self._fault("order", int(np.isinf(ranks).argmax()), "write a number or a time")
         return ranks
 
-    def _in_order(self, rows: Ints, ranks: Floats) -> list[int]:
+    def _in_order(self, rows: Ints, ranks: Floats) -> Ints:
         blank = np.isnan(ranks[rows])
         if blank.any() and not blank.all():
             raise self._fault("order", rows[blank.argmax()], "fill it in for all rows of a role, or for none")
-        return list(rows[np.argsort(ranks[rows], kind="stable")])
+        return rows[np.argsort(ranks[rows], kind="stable")]
 
     def _metric(self, named: set[str]) -> str:
         if len(named) > 1:
             raise InputError(f"the rows name several metrics ({listing(sorted(named))}); name one")
         on_earth = "latitude" in self.roles
-        metric = one_of("metric", named.pop(), METRICS) if named else "haversine" if on_earth else "euclidean"
+        if not named:
+            return "haversine" if on_earth else "euclidean"
+        metric = one_of("metric", named.pop(), METRICS)
         if metric == "haversine" and not on_earth:
             raise InputError("haversine needs places on Earth; call the columns latitude and longitude")
         return metric

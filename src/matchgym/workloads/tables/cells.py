@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,23 +16,7 @@ from matchgym.core.arrays import Floats
 BLANK = math.nan
 UNREADABLE = math.inf
 
-_BLANKS = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "nan",
-    "nat",
-    "null",
-    "(null)",
-    "none",
-    "nil",
-    "\\n",
-    "-",
-    "--",
-    "?",
-}
+_BLANKS = {"", *r"na n/a #n/a <na> nan nat null (null) none nil \n - -- ?".split()}  # noqa: SIM905
 _SIGNS = str.maketrans("−–—’", "---'", "\ufeff\u200b\u200e\u200f\x1a\0")
 _NUMBER = {
     mark: re.compile(
@@ -95,16 +81,14 @@ def reads_either_way(cell: str) -> bool:
 
 def degrees(cell: str) -> float:
     """An angle: -87.63, -87,63, 87.63° W or 87°37'48"W. It has no thousands, so either mark is decimal."""
-    try:
-        value = float(cell)
-    except ValueError:
-        text = _signed(cell)
-    else:
-        return UNREADABLE if "_" in cell else value
-    if math.isfinite(value := number(text.replace(",", "."))) or is_blank(text):
-        return value
-    if math.isfinite(value := number(text, shown_mark(text) or ".")):
-        return value
+    if "_" in cell:  # Python would read 4_1 as 41.
+        return UNREADABLE
+    with suppress(ValueError):
+        return float(cell)
+    text = _signed(cell)
+    for value in (number(text.replace(",", ".")), number(text, shown_mark(text) or ".")):
+        if value != UNREADABLE:
+            return value
     found = _ANGLE.fullmatch(text.upper().replace(",", "."))
     if not found or (found["before"] and found["after"]):
         return UNREADABLE
@@ -125,12 +109,21 @@ def point(cell: str, axis: int) -> float:
 
 def as_text(cells: NDArray[Any]) -> list[str]:
     """A column's cells as text, whatever their type."""
-    text: list[str] = (cells if cells.dtype == object else cells.astype(str)).tolist()
+    text: list[str] = (cells if cells.dtype.kind in "OU" else cells.astype(str)).tolist()
     return text
 
 
 def convert(cells: NDArray[Any], read: Callable[[str], float]) -> Floats:
     """`read` of each cell as text, called once for each distinct one."""
-    values = as_text(cells)
-    known = {cell: read(cell) for cell in dict.fromkeys(values)}
-    return np.fromiter(map(known.__getitem__, values), np.float64, len(cells))
+    return np.fromiter(map(cache(read), as_text(cells)), np.float64, len(cells))
+
+
+def all_degrees(cells: NDArray[Any]) -> Floats:
+    """`degrees` of each cell. A column of plain numbers is read at once, which is much quicker."""
+    if cells.dtype.kind == "f":
+        return cells
+    text = as_text(cells)
+    if "_" not in "".join(text):
+        with suppress(ValueError):
+            return np.array([cell or "nan" for cell in text], np.float64)
+    return convert(cells, degrees)

@@ -10,7 +10,7 @@ LISTED = 30
 
 def words(name: str) -> list[str]:
     """The lower-case words and numbers in a name such as "Pickup Centroid_Lat" or "startTime"."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    plain = "".join(sign for sign in unicodedata.normalize("NFKD", name) if not unicodedata.combining(sign))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain)
     return re.findall(r"\d+|[^\W\d_]+", spaced.casefold())
 

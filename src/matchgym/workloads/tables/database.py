@@ -31,9 +31,7 @@ def plain_names(*paths: Path) -> Iterator[list[str]]:
         yield names
         return
     if os.name == "nt":  # Links need a privilege there, and escaping is enough.
-        yield [
-            name if not path.exists() else glob.escape(name) for name, path in zip(names, paths, strict=True)
-        ]
+        yield [glob.escape(name) if Path(name).exists() else name for name in names]
         return
     with tempfile.TemporaryDirectory() as scratch:
         links = [Path(scratch, str(number)) for number in range(len(paths))]

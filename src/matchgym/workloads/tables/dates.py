@@ -32,35 +32,38 @@ _FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|de
 
 
 def _month(word: str) -> int | None:
-    found = [m for m, names in enumerate(_MONTHS, 1) if any(n.startswith(word) for n in names.split())]
-    return found[0] if len(found) == 1 and len(word) >= 3 else None
+    """The number of the one month whose name begins with this word of three letters or more."""
+    months = [month for month, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return months[0] if len(months) == 1 and len(word) >= 3 else None
 
 
 def _days(year: str, month: str | int, day: str) -> int | None:
-    if len(year) in (2, 4) and len(day) <= 2:
-        century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    """The days since 1970, if there is such a date."""
+    if len(year) == 2:
+        year = ("20" if int(year) < 69 else "19") + year
+    if len(year) == 4 and len(day) <= 2:
         with suppress(ValueError, OverflowError):
-            return (datetime.date(century + int(year), int(month), int(day)) - EPOCH).days
+            return (datetime.date(int(year), int(month), int(day)) - EPOCH).days
     return None
 
 
 @lru_cache(maxsize=2**14)
 def readings(text: str) -> dict[str, int]:
     """The days since 1970 that a date may mean, by the order of day, month and year that gives each."""
-    parts = re.findall(r"[0-9]+|[^\W\d_]+", text.lower())
-    numbers = [part for part in parts if part.isdecimal()]
-    words = [part for part in parts if not part.isdecimal() and not _FILLERS.fullmatch(part)]
-    found: dict[str, int | None] = {}
-    if len(words) == 1 and len(numbers) == 2 and (month := _month(words[0])):
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        found = {ANY_ORDER: _days(year, month, day)}
-    elif not words and len(numbers) == 1 and len(digits := numbers[0]) == 8:
-        found = {ANY_ORDER: _days(digits[:4], digits[4:6], digits[6:])}
-    elif not words and len(numbers) == 3:
-        a, b, c = numbers
-        found = {"mdy": _days(c, a, b), "dmy": _days(c, b, a), "ymd": _days(a, b, c)}
-        if len(a) == 4:
-            found = {ANY_ORDER: found["ymd"]}
+    numbers = re.findall(r"[0-9]+", text)
+    words = [word for word in re.findall(r"[^\W\d_]+", text.lower()) if not _FILLERS.fullmatch(word)]
+    found = {}
+    match words, numbers:
+        case [word], [first, last] if month := _month(word):
+            found[ANY_ORDER] = _days(first, month, last) if len(first) == 4 else _days(last, month, first)
+        case [], [digits] if len(digits) == 8:
+            found[ANY_ORDER] = _days(digits[:4], digits[4:6], digits[6:])
+        case [], [year, middle, day] if len(year) == 4:
+            found[ANY_ORDER] = _days(year, middle, day)
+        case [], [first, middle, last]:
+            found["mdy"] = _days(last, first, middle)
+            found["dmy"] = _days(last, middle, first)
+            found["ymd"] = _days(first, middle, last)
     return {order: days for order, days in found.items() if days is not None}
 
 
@@ -85,7 +88,8 @@ def settle_order(dates: Iterable[str]) -> tuple[str, str | None]:
     A year of two digits comes last unless hyphens part the numbers, and dates with dots begin with the
     day. `dates` is read only as far as needed.
     """
-    possible, example, note = set(ORDERS), None, None
+    possible = set(ORDERS)
+    example = note = None
     for text in dates:
         found = dict(readings(text))
         if "ymd" in found and len(found) > 1 and "-" not in text:
@@ -105,5 +109,6 @@ def settle_order(dates: Iterable[str]) -> tuple[str, str | None]:
             "dmy",
             f"{example!r} is read with the day first; --date-order mdy reads it with the month first",
         )
-    choices = [f"--date-order {o} for {as_date(readings(example)[o])}" for o in ORDERS if o in possible]
+    meant = readings(example)
+    choices = [f"--date-order {order} for {as_date(meant[order])}" for order in ORDERS if order in possible]
     raise InputError(f"day and month are ambiguous in dates such as {example!r}; pass {' or '.join(choices)}")

@@ -38,9 +38,11 @@ def find_encoding(head: bytes, given: str | None, name: object) -> str:
             return encoding
     if given is not None:
         return given
+    # In UTF-16, two of four bytes of Latin text are zero, and in UTF-32 three.
     zeros = [head[offset::4].count(0) > len(head) / 8 for offset in range(4)]
     if sum(zeros) in (2, 3):
-        return f"utf-{16 if sum(zeros) == 2 else 32}-{'be' if zeros[0] else 'le'}"
+        bits = 16 if sum(zeros) == 2 else 32
+        return f"utf-{bits}-be" if zeros[0] else f"utf-{bits}-le"
     if len(re.findall(rb"[\0-\x08]", head.rstrip(b"\0"))) > 2 + len(head) / 100:
         raise InputError(f"{name} is not text; give CSV, JSON or Parquet")
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
@@ -27,67 +27,75 @@ _BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\x1e\0]|(?://|#).*\n|```(?:.*\n|\Z))*+"
 
 def _objects(text: IO[str], source: Source) -> Iterator[dict[str, Any]]:
     """The outermost objects, whether they stand in lists or follow one another."""
-    buffer, at, depth, lines, more = "", 0, 0, 0, True
+    buffer = ""
+    position = open_lists = lines_done = 0
+    has_more = True
     while True:
-        gap = _BETWEEN.match(buffer, at)
-        at = gap.end() if gap else at
-        if buffer.startswith(("[", "]"), at):
-            depth += 1 if buffer[at] == "[" else -1
-            at += 1
+        if gap := _BETWEEN.match(buffer, position):
+            position = gap.end()
+        if buffer.startswith(("[", "]"), position):
+            open_lists += 1 if buffer[position] == "[" else -1
+            position += 1
             continue
+        if not has_more and position == len(buffer) and open_lists == 0:
+            return
         try:
-            value, end = _DECODER.raw_decode(buffer, at)
+            value, end = _DECODER.raw_decode(buffer, position)
         except RecursionError:
-            check_nesting(buffer[at:], source)
+            check_nesting(buffer[position:], source)
             raise
         except json.JSONDecodeError as error:
-            check_nesting(buffer[at : error.pos], source)
-            if not more and at == len(buffer) and depth == 0:
-                return
+            check_nesting(buffer[position : error.pos], source)
             # An error far from the end of the buffer is not for want of more text.
-            if not more or (len(buffer) - error.pos > BLOCK and "Unterminated" not in error.msg):
+            if not has_more or (len(buffer) - error.pos > BLOCK and "Unterminated" not in error.msg):
                 raise InputError(
-                    f"{source} is not valid JSON, or is cut off ({error.msg}, line {lines + error.lineno}); "
+                    f"{source} is not valid JSON, or is cut off ({error.msg}, line {lines_done + error.lineno}); "
                     f"{source.encoding_advice() or 'repair it or export it again'}"
                 ) from error
-            if len(buffer) - at >= MAX_OBJECT:
+            unread = buffer[position:]
+            if len(unread) >= MAX_OBJECT:
                 raise InputError(
                     f"{source} has a JSON object of over {MAX_OBJECT:,} characters; "
                     "give a list of records, JSON Lines or CSV"
                 ) from error
-            block = text.read(max(BLOCK, len(buffer) - at))
-            lines += buffer.count("\n", 0, at)
-            buffer, at, more = buffer[at:] + block, 0, bool(block)
+            lines_done += buffer.count("\n", 0, position)
+            buffer = unread + text.read(max(BLOCK, len(unread)))
+            has_more = len(buffer) > len(unread)
+            position = 0
             continue
         if not isinstance(value, dict):
             raise InputError(f"{source} has values without names; give a JSON object for each row")
-        check_nesting(buffer[at:end], source)
-        at = end
+        check_nesting(buffer[position:end], source)
+        position = end
         yield value
 
 
 def _unwrap(whole: dict[str, Any]) -> list[dict[str, Any]]:
-    """The records in a file's only object: wrapped, as names and rows, by column or by row label."""
+    """The records in a file's only object."""
     values = list(whole.values())
-    names, rows = whole.get("columns"), whole.get("data")
-    if isinstance(names, list) and isinstance(rows, list) and all(_fits(row, names) for row in rows):
-        return [dict(zip(map(str, names), row, strict=True)) for row in rows]
-    lists = [v for v in values if isinstance(v, list) and v and all(isinstance(item, dict) for item in v)]
+    # {"columns": [names], "data": [rows]}
+    match whole:
+        case {"columns": list(names), "data": list(rows)} if all(_fits(row, names) for row in rows):
+            return [dict(zip(map(str, names), row, strict=True)) for row in rows]
+    # {name: [cells]}
     if len(values) > 3 and all(_fits(value, values[0]) for value in values):
         return [dict(zip(whole, row, strict=True)) for row in zip(*values, strict=True)]
+    # {"count": 40, "data": [records]}
+    lists = [value for value in values if isinstance(value, list) and set(map(type, value)) == {dict}]
     if len(lists) == 1:
         return lists[0]
-    if (
-        len(inner := [value for value in values if isinstance(value, dict)]) == 1
-        and len(within := _unwrap(inner[0])) > 1
-    ):
-        return within
-    if values and all(isinstance(value, dict) for value in values):
-        if all(label.isdigit() for label in values[0]):
-            labels = dict.fromkeys(label for column in values for label in column)
+    # {"ttl": 5, "data": {any of these forms}}
+    objects = [value for value in values if isinstance(value, dict)]
+    if len(objects) == 1 and len(records := _unwrap(objects[0])) > 1:
+        return records
+    if objects and objects == values:
+        # {name: {row number: cell}}
+        if all(map(str.isdigit, objects[0])):
+            labels = dict.fromkeys(chain(*objects))
             return [{name: column.get(label) for name, column in whole.items()} for label in labels]
-        if all(label.isdigit() for label in whole):
-            return values
+        # {row number: record}
+        if all(map(str.isdigit, whole)):
+            return objects
     return [whole]
 
 
@@ -95,9 +103,7 @@ def _fits(row: object, names: Any) -> bool:
     return isinstance(row, list) and len(row) == len(names)
 
 
-@lru_cache(maxsize=4 * MAX_FIELDS)
-def _field(key: str) -> str:
-    return tidy(key)
+_field = lru_cache(maxsize=4 * MAX_FIELDS)(tidy)
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
@@ -105,14 +111,15 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
     flat = {}
     for key, value in record.items():
         name = prefix + _field(key)
-        if isinstance(value, str):
-            flat[name] = value
-        elif not isinstance(value, dict):
-            flat[name] = "" if value is None else str(value)
-        elif isinstance(value.get("type"), str) and isinstance(value.get("coordinates"), list):
-            flat[name] = well_known_text(value["type"], value["coordinates"])
-        else:
-            flat.update(_flatten(value, f"{name}."))
+        match value:
+            case str():
+                flat[name] = value
+            case {"type": str(kind), "coordinates": list(coordinates)}:
+                flat[name] = well_known_text(kind, coordinates)
+            case dict():
+                flat.update(_flatten(value, f"{name}."))
+            case _:
+                flat[name] = "" if value is None else str(value)
     return flat
 
 
@@ -124,18 +131,16 @@ class JsonTable:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.notes: set[str] = set()
+        #: The first spelling of each field. Case does not count.
         fields: dict[str, str] = {}
         for record in self._records():
-            fields.update(record)
+            for name in record:
+                fields.setdefault(name.casefold(), name)
             if len(fields) > MAX_FIELDS:
                 raise InputError(f"{source} has over {MAX_FIELDS:,} fields; give a list of like records")
         if not fields:
             raise InputError(f"{source} has no records; give a file with data")
-        spellings: dict[str, list[str]] = {}
-        for name in fields:
-            spellings.setdefault(name.casefold(), []).append(name)
-        self._spellings = list(spellings.values())
-        self.names = [names[0] for names in self._spellings]
+        self.names = list(fields.values())
 
     def _records(self) -> Iterator[dict[str, str]]:
         with self.source.text() as text:
@@ -146,11 +151,9 @@ class JsonTable:
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
         """An absent field is a blank cell."""
-        fields = [self._spellings[position] for position in wanted]
-        rows = (
-            [next((record[name] for name in names if name in record), "") for names in fields]
-            for record in self._records()
-        )
+        fields = [self.names[position].casefold() for position in wanted]
+        records = ({name.casefold(): record[name] for name in reversed(record)} for record in self._records())
+        rows = ([record.get(field, "") for field in fields] for record in records)
         done = 0
         while block := list(islice(rows, BATCH)):
             yield Batch(range(done + 1, done + len(block) + 1), list(np.array(block, dtype=object).T))

@@ -60,7 +60,8 @@ class ParquetTable:
 
     def _select(self, position: int, parameters: dict[str, Any]) -> str:
         """The column is named by its position, so that no text of the user's becomes SQL."""
-        column, kind = f"#{position + 1}", self._types[position]
+        column = f"#{position + 1}"
+        kind = self._types[position]
         if kind == _ZONED:
             zone = parameters[f"zone{position}"] = self._zones.get(self.names[position]) or "UTC"
             self.notes.add(f"times are read on the clock of the zone {zone}")
@@ -74,7 +75,9 @@ class ParquetTable:
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
         """Only the wanted columns are read from the disk."""
         with self._connect() as (connection, parameters):
-            columns = ", ".join(f"{self._select(p, parameters)} AS c{i}" for i, p in enumerate(wanted))
+            columns = ", ".join(
+                f"{self._select(position, parameters)} AS c{index}" for index, position in enumerate(wanted)
+            )
             span = "WHERE file_row_number >= $low AND file_row_number < $high"
             if "file_row_number" in map(str.lower, self.names):  # The file's own column hides DuckDB's.
                 span = "LIMIT $high - $low OFFSET $low"
@@ -86,6 +89,5 @@ class ParquetTable:
 
 
 def _filled(values: Any) -> NDArray[Any]:
-    return np.asarray(
-        np.ma.filled(values, np.datetime64("NaT", "us")) if values.dtype.kind == "M" else values
-    )
+    """The array without its mask, which only timestamps have."""
+    return np.asarray(np.ma.filled(values, np.datetime64("NaT", "us") if values.dtype.kind == "M" else None))

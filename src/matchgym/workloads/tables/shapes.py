@@ -34,27 +34,36 @@ def path_ends(cell: str) -> tuple[float, ...]:
     text = tidy(cell)
     if is_blank(text) or re.fullmatch(r"\[ ?\]|LINESTRING EMPTY", text):
         return (BLANK,) * 5
-    parts = re.findall(r"\[[^\[\]]*\]", text) if re.fullmatch(r"\[\s*\[.*\]\s*\]", text, re.DOTALL) else []
     if line := re.fullmatch(r"LINESTRING ?Z? ?\((.*)\)", text, re.IGNORECASE):
-        parts = line[1].split(",")
-    ends = [found.groups() for part in parts[:1] + parts[-1:] if (found := _PAIR.search(part))]
-    return (*map(float, ends[0] + ends[1]), len(parts) - 1) if len(ends) == 2 else (UNREADABLE,) * 5
+        points = line[1].split(",")
+    elif re.fullmatch(r"\[\s*\[.*\]\s*\]", text, re.DOTALL):
+        points = re.findall(r"\[[^\[\]]*\]", text)
+    else:
+        return (UNREADABLE,) * 5
+    first, last = (_PAIR.search(point) for point in (points[0], points[-1]))
+    if not first or not last:
+        return (UNREADABLE,) * 5
+    return *map(float, first.groups() + last.groups()), len(points) - 1
 
 
 def centre(cell: str) -> tuple[float, float, float]:
     """The longitude and latitude of a shape's centre of mass, and its area, which for points is 0."""
-    text = tidy(cell)
-    if is_blank(text) or text.upper().endswith("EMPTY"):
+    text = tidy(cell).upper()
+    if is_blank(text) or text.endswith("EMPTY"):
         return BLANK, BLANK, 0.0
-    if not _OUTLINE.fullmatch(text) or text.count("(") != text.count(")") or not len(every := _points(text)):
+    corners = _points(text)
+    if not _OUTLINE.fullmatch(text) or text.count("(") != text.count(")") or not len(corners):
         return UNREADABLE, UNREADABLE, 0.0
-    area, moment = 0.0, np.zeros(2)
-    # A polygon's first ring is its edge, and the others are holes.
-    for edge, ring in re.findall(r"(\(\s*)?\(([^()]*)\)", text) if "POLYGON" in text[:30].upper() else ():
-        here = _points(ring) - every[0]
+    area = 0.0
+    moment = np.zeros(2)
+    # The shoelace formula. The ring that opens a polygon is its edge, and the other rings are holes.
+    for opens_polygon, ring in re.findall(r"(\(\s*)?\(([^()]*)\)", text):
+        here = _points(ring) - corners[0]
         following = np.roll(here, -1, axis=0)
         cross = here[:, 0] * following[:, 1] - here[:, 1] * following[:, 0]
-        sign = np.sign(cross.sum()) * (1 if edge else -1)
-        area, moment = area + sign * cross.sum() / 2, moment + sign * cross @ (here + following) / 6
-    lon, lat = every[0] + moment / area if area > 0 else every.mean(axis=0)
-    return float(lon), float(lat), max(float(area), 0.0)
+        sign = np.sign(cross.sum()) * (1 if opens_polygon else -1)
+        area += sign * cross.sum() / 2
+        moment += sign * cross @ (here + following) / 6
+    if area > 0 and "POLYGON" in text:
+        return *(corners[0] + moment / area).tolist(), float(area)
+    return *corners.mean(axis=0).tolist(), 0.0

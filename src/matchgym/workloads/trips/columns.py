@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
 
 from matchgym._runtime.errors import InputError, one_of
 from matchgym.workloads.tables.cells import degrees
@@ -11,12 +13,15 @@ from matchgym.workloads.tables.column_names import LISTED, listing, squeezed, un
 PLACES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 #: The roles of durations, with their unit in seconds.
 DURATIONS = {"seconds": 1, "minutes": 60}
-#: Columns of zone or station ids, and those of the table that gives their places.
-IDS, OF_PLACES = ("pickup_id", "dropoff_id"), ("place_id", "place_lon", "place_lat")
+#: The roles of zone or station ids.
+IDS = ("pickup_id", "dropoff_id")
+#: The roles in the table that gives those ids their places.
+OF_PLACES = ("place_id", "place_lon", "place_lat")
 ROLES = ("start", "end", *DURATIONS, *PLACES, "pickup", "dropoff", "start_date", "end_date", "path", *IDS)
 #: Where New York publishes the outlines of its zones.
 NYC_ZONES = "https://data.cityofnewyork.us/Transportation/NYC-Taxi-Zones/8meu-9t5y"
 
+#: The words that names are made of, by what they mean.
 _MEANINGS = {
     "start": "pickup pick pu start started starting begin origin orig from source departure depart checkout",
     "end": "dropoff drop do end ended ending stop stopped finish destination dest to arrival return",
@@ -46,40 +51,65 @@ _LOOSE = {
 _WIDE = _MEANING | {word: meaning for meaning, names in _LOOSE.items() for word in names.split()}
 
 
+class Guess(NamedTuple):
+    """The role that a name suggests. `doubt` counts its unexplained words; the least in doubt gets the role."""
+
+    role: str
+    doubt: int
+
+
 @lru_cache(maxsize=2**12)
-def recognise(name: str, loosely: bool = False) -> tuple[str, int] | None:
-    """The role that a name suggests, and how many of its words stay unexplained."""
+def recognise(name: str, loosely: bool = False) -> Guess | None:
+    """The role that a name suggests, by its side (start or end) and its quantity (time, longitude and so on)."""
     known = _WIDE if loosely else _MEANING
     parts = unglued(squeezed(name), known) or [
         part for word in words(name) for part in unglued(word, known) or [word]
     ]
-    meanings = {known.get(part) or _AXES.get(part, "") for part in parts}
-    unknown = sum(part not in known for part in parts)
-    if loosely and not unknown and (alone := meanings - {"filler", "date"}) in ({"path"}, {"time"}):
-        return ("path", 0) if "path" in alone else ("start", 9)
+    meanings = {known.get(part) or _AXES.get(part, "") for part in parts} - {"filler"}
+    doubt = sum(part not in known for part in parts)
     sides = meanings & {"start", "end"}
-    if not sides and not unknown and not meanings & {"part", "zone", "date"}:
-        if units := meanings & set(DURATIONS):
-            return min(units), 0
-        # Chicago and Citi Bike count a "trip duration" in seconds; a bare "duration" may be in minutes.
-        return ("seconds", 1) if parts == ["trip", "duration"] else None
+    if not sides and not doubt:
+        return _sideless_role(parts, meanings, loosely)
     if len(sides) != 1 or meanings & {"part", *DURATIONS, "duration"} or {"lon", "lat"} <= meanings:
         return None
-    side = "start" if "start" in sides else "end"
+
+    side = sides.pop()
     place = "pickup" if side == "start" else "dropoff"
-    roles = {"lon": f"{place}_lon", "lat": f"{place}_lat", "zone": f"{place}_id", "time": side}
-    for meaning, role in (roles | {"date": f"{side}_date", "point": place}).items():
+    roles = {
+        "lon": f"{place}_lon",
+        "lat": f"{place}_lat",
+        "zone": f"{place}_id",
+        "time": side,
+        "date": f"{side}_date",
+        "point": place,
+    }
+    for meaning, role in roles.items():
         if meaning in meanings:
-            return role, unknown
-    if not unknown and {"start", "end", "begin"} & set(parts):
-        return side, 2
-    if not loosely or unknown:
+            return Guess(role, doubt)
+    if doubt:
         return None
-    return (side, 2) if parts[0].endswith(("ed", "parture", "rival", "return")) else (f"{place}_id", 2)
+    # A side alone: "start" and "departed" are times, and "origin" is a place.
+    if {"start", "end", "begin"} & set(parts):
+        return Guess(side, 2)
+    is_event = parts[0].endswith(("ed", "parture", "rival", "return"))
+    return Guess(side if is_event else roles["zone"], 2) if loosely else None
+
+
+def _sideless_role(parts: list[str], meanings: set[str], loosely: bool) -> Guess | None:
+    """A path, a duration, or a time that can only be the start."""
+    if meanings - {"date"} == {"path"}:
+        return Guess("path", 0)
+    if loosely and meanings - {"date"} == {"time"}:
+        return Guess("start", 9)
+    units = meanings & DURATIONS.keys()
+    if units and not meanings & {"part", "zone", "date"}:
+        return Guess(min(units), 0)
+    # Chicago and Citi Bike count a "trip duration" in seconds; a bare "duration" may be in minutes.
+    return Guess("seconds", 1) if parts == ["trip", "duration"] else None
 
 
 def without_side(name: str) -> str:
-    """What is left of "PULocationID" or "start_station_id": the likely name of the ids in their own table."""
+    """What is left of "PULocationID" or "start_station_id", which its twin for the drop-off shares."""
     parts = unglued(squeezed(name), _MEANING) or words(name)
     return "".join(part for part in parts if _WIDE.get(part) not in ("start", "end", "filler"))
 
@@ -87,35 +117,29 @@ def without_side(name: str) -> str:
 def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
     """The user's choice of columns by role, from a mapping or from "role=name,role=name"."""
     if isinstance(columns, Mapping):
-        pairs = [[str(role), str(name)] for role, name in columns.items()]
+        items = [f"{role}={name}" for role, name in columns.items()]
     else:
         items = re.split(r"[,;](?=\s*[\w -]+=)", str(columns).strip(" ,;")) if columns else []
-        pairs = [item.split("=", 1) for item in items]
     chosen: dict[str, str] = {}
-    for pair in pairs:
-        if len(pair) != 2 or not pair[1].strip():
-            raise InputError(
-                f"--columns has {'='.join(pair)!r}; give ROLE=NAME, as in start=Begin,end=Finish"
-            )
-        role = pair[0].strip().lower()
-        if (
-            role not in ROLES + OF_PLACES
-            and (known := recognise(role))
-            and known[0] in ROLES
-            and not known[1]
-        ):
-            role = known[0]
+    for item in items:
+        role, _, name = map(str.strip, item.partition("="))
+        if not name:
+            raise InputError(f"--columns has {item!r}; give ROLE=NAME, as in start=Begin,end=Finish")
+        role = role.lower()
+        guess = recognise(role)
+        if role not in ROLES and guess and not guess.doubt:
+            role = guess.role  # Such as pickup_longitude.
         if one_of("column role", role, ROLES + OF_PLACES) in chosen:
             raise InputError(f"--columns gives the role {role} twice; give it once")
-        chosen[role] = pair[1].strip()
+        chosen[role] = name
     return chosen
 
 
 def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
-    """How much a row looks like the header: the number of roles that its cells suggest."""
-    roles = {known[0] for name in names if len(name) < 100 and (known := recognise(name, True))}
+    """How much a row looks like the header: the roles that its cells suggest, and the chosen names in it."""
+    guesses = [recognise(name, loosely=True) for name in names if len(name) < 100]
     wanted = {squeezed(name) for name in chosen.values() if not name.isdecimal()} - {""}
-    return len(roles) + (len(wanted & set(map(squeezed, names))) if wanted else 0)
+    return len({guess.role for guess in guesses if guess}) + len(wanted.intersection(map(squeezed, names)))
 
 
 def find_column(name: str, names: Sequence[str]) -> int:
@@ -142,22 +166,30 @@ def only_column(positions: Sequence[int], names: Sequence[str], role: str) -> in
 
 
 def _candidates(names: Sequence[str], taken: Collection[int]) -> dict[str, list[int]]:
-    """For each role the columns that suit it best."""
+    """For each role the columns that suit it best. Loose words fill only the roles that plain ones leave open."""
     found: dict[str, list[int]] = {}
     for loosely in (False, True):
-        ranked: dict[str, list[tuple[int, int]]] = {}
-        for position, name in enumerate(names):
-            if position not in taken and (known := recognise(name, loosely)):
-                ranked.setdefault(known[0], []).append((known[1], position))
-        filled = {role.removesuffix("_date") for role in found} | {
-            "end" for role in DURATIONS if role in found
-        }
-        found |= {
-            role: [position for unknown, position in options if unknown == min(options)[0]]
-            for role, options in ranked.items()
-            if role.removesuffix("_date") not in filled
-        }
+        filled = {"end" if role in DURATIONS else role.removesuffix("_date") for role in found} | found.keys()
+        least_doubt: dict[str, int] = {}
+        guesses = [(recognise(name, loosely), position) for position, name in enumerate(names)]
+        for (role, doubt), position in sorted((guess, position) for guess, position in guesses if guess):
+            is_open = position not in taken and role.removesuffix("_date") not in filled
+            if is_open and doubt == least_doubt.setdefault(role, doubt):
+                found.setdefault(role, []).append(position)
     return found
+
+
+def id_pairs(names: Sequence[str], chosen: Mapping[str, str]) -> list[tuple[int, int]]:
+    """The pairs of like-named columns that may hold the ids of pick-up and drop-off, such as numbers and names."""
+    guesses = [recognise(name, loosely=True) for name in names]
+    sides = [
+        [find_column(chosen[role], names)]
+        if role in chosen
+        else [position for position, guess in enumerate(guesses) if guess and guess.role == role]
+        for role in IDS
+    ]
+    pairs = product(*sides)
+    return [(first, last) for first, last in pairs if without_side(names[first]) == without_side(names[last])]
 
 
 def assign_roles(
@@ -165,76 +197,83 @@ def assign_roles(
 ) -> dict[str, int]:
     """The position of the column for each role that will be used.
 
-    With `by_id` places are looked up, and with `timed` the trips need no end.
+    With `by_id` places are looked up, and the ids are the first of the `id_pairs`. With `timed` the trips
+    need no end.
     """
     given = {role: find_column(name, names) for role, name in chosen.items() if role in ROLES}
-    if len(set(given.values())) < len(given) and len({given.get(p, p) for p in PLACES}) < len(PLACES):
+    coordinates = [given[role] for role in PLACES if role in given]
+    if len(set(coordinates)) < len(coordinates):
         raise InputError("--columns names one column for two coordinates; give each its own")
-    candidates = _candidates(names, given.values())
-    found = {role: options[0] for role, options in candidates.items()} | given
-    ids = {role: found.pop(role, found.get(role.removesuffix("_id"))) for role in IDS}
-    _drop_spares(found, given)
-    written = {role: found.pop(role) for role in list(found) if role.startswith(("pickup", "dropoff"))}
-    missing = [role for role in PLACES if role not in written and role.split("_")[0] not in written]
-    path = found.pop("path", None)
-    if by_id:
-        found |= {role: position for role, position in ids.items() if position is not None}
-        missing = [role for role in IDS if role not in found]
-    elif path is not None and (missing or "path" in given):
-        found["path"], missing = path, []
-    elif (len(missing) == len(PLACES) and candidates.keys() & IDS) or given.keys() & IDS:
-        zones = listing([names[position] for position in ids.values() if position is not None])
-        raise InputError(
-            f"places are zone or station ids ({zones}) without coordinates; pass --places FILE with a table or "
-            f"GeoJSON of each id's place. New York's is \"NYC Taxi Zones\", as GeoJSON or CSV, at {NYC_ZONES}"
-        )
-    else:
-        found |= written
-    for role in sorted(found.keys() - given.keys()):
-        if rivals := candidates.get(role) or candidates.get(f"{role}_date"):
-            only_column(rivals, names, role)
-    missing = [role for role in ("start",) if role not in found] + missing
-    if endless := not (timed or found.keys() & {"end", "path", *DURATIONS}):
-        missing.append("end")
-    if missing:
-        fix = f"name them with --columns '{','.join(f'{role}=NAME' for role in missing)}'"
-        fix += " (for a duration, seconds=NAME or minutes=NAME)" * endless
-        if missing == ["end"]:
-            fix = f"if the file has no ends, assume a speed in km/h with --speed 15; otherwise {fix}"
-        raise InputError(f"no column is recognised as {', '.join(missing)} among {listing(names)}; {fix}")
-    return {role: found[role] for role in ROLES if role in found}
+    if by_id and (pairs := id_pairs(names, chosen)):
+        given.update(zip(IDS, pairs[0], strict=True))
+    found = _candidates(names, given.values()) | {role: [position] for role, position in given.items()}
 
-
-def without_header(row: Sequence[str]) -> str:
-    """The message for a file that begins with this row of data."""
-    cells = list(enumerate(map(str.strip, row), 1))
-    times = [place for place, cell in cells if re.search(r"\d:\d\d|^\d{10}(\d{3})?$", cell)]
-    angles = [(place, degrees(cell)) for place, cell in cells if re.fullmatch(r"-?\d{1,3}[.,]\d{3,}", cell)][
-        -4:
-    ]
-    if len(angles) == 4 and (abs(angles[1][1]) > 90 or angles[1][1] < 0 < angles[0][1] <= 90):
-        angles = [angles[place] for place in (1, 0, 3, 2)]
-    guess: dict[str, object] = dict(zip(("start", "end"), times, strict=False)) or {"start": "N"}
-    guess |= dict(zip(PLACES, [place for place, _ in angles] if len(angles) == 4 else "NNNN", strict=True))
-    return (
-        f"there is no header, as the first row is data ({', '.join(f'{n}: {c[:24]!r}' for n, c in cells[:LISTED])}); "
-        f"give the columns by position, probably --columns '{','.join(f'{r}={n}' for r, n in guess.items())}'"
-    )
-
-
-def _drop_spares(found: dict[str, int], given: Mapping[str, int]) -> None:
-    """Where two roles tell the same, keep the one that the user chose, or else the more exact."""
     for side in ("start", "end"):
         if side not in found and f"{side}_date" in found:
             found[side] = found.pop(f"{side}_date")
-    for place in ("pickup", "dropoff"):
-        axes = {f"{place}_lon", f"{place}_lat"}
-        by_point = place in given or (place in found and not axes & found.keys())
-        for role in axes if by_point else {place}:
-            found.pop(role, None)
-    durations = [role for roles in (given, found) for role in DURATIONS if role in roles]
-    spares = set(DURATIONS) - set(durations[:1])
-    if durations and durations[0] in given and not given.keys() & {"end", "end_date"}:
-        spares |= {"end", "end_date"}
-    for role in spares:
-        found.pop(role, None)
+    if by_id:
+        found = {
+            role: found[role.removesuffix("_id")] for role in IDS if role.removesuffix("_id") in found
+        } | found
+    needed = ["start", *(IDS if by_id else _place_roles(names, found, given))]
+    used = {*needed, "start_date", *_end_roles(found, given)} & found.keys()
+    roles = {role: only_column(found[role], names, role) for role in ROLES if role in used}
+
+    missing = [role for role in needed if role not in roles]
+    if not timed and not used & {"end", "path", *DURATIONS}:
+        missing.append("end")
+    if missing:
+        fix = f"name them with --columns '{','.join(f'{role}=NAME' for role in missing)}'"
+        if "end" in missing:
+            fix += " (for a duration, seconds=NAME or minutes=NAME)"
+        if missing == ["end"]:
+            fix = f"if the file has no ends, assume a speed in km/h with --speed 15; otherwise {fix}"
+        raise InputError(f"no column is recognised as {', '.join(missing)} among {listing(names)}; {fix}")
+    return roles
+
+
+def _place_roles(names: Sequence[str], found: Mapping[str, list[int]], given: Collection[str]) -> list[str]:
+    """The roles that are to give the places: for each side two coordinates or a point, or else a path."""
+    roles = []
+    for point in ("pickup", "dropoff"):
+        axes = [f"{point}_lon", f"{point}_lat"]
+        by_point = point in given or (point in found and not found.keys() & axes)
+        roles += [point] if by_point else axes
+    if "path" in given or ("path" in found and not found.keys() >= set(roles)):
+        return ["path"]
+    ids = [names[found[role][0]] for role in IDS if role in found]
+    if ids and (not found.keys() & roles or set(given) & set(IDS)):
+        raise InputError(
+            f"places are zone or station ids ({listing(ids)}) without coordinates; pass --places FILE with a table "
+            f"or a map of each id's place. New York's is \"NYC Taxi Zones\", at {NYC_ZONES}"
+        )
+    return roles
+
+
+def _end_roles(found: Collection[str], given: Collection[str]) -> list[str]:
+    """The roles that are to give the end. A duration that the user chose replaces an end that they did not."""
+    chosen = [role for role in DURATIONS if role in given]
+    if chosen and "end" not in given and "end_date" not in given:
+        return chosen[:1]
+    durations = chosen or [role for role in DURATIONS if role in found]
+    return ["end", "end_date", *durations[:1]]
+
+
+def without_header(row: Sequence[str]) -> str:
+    """The message for a file that begins with this row of data, with a guess at its columns."""
+    cells = dict(enumerate(map(str.strip, row), 1))
+    times = [position for position, cell in cells.items() if re.search(r"\d:\d\d|^\d{10}(\d{3})?$", cell)]
+    angles = [position for position, cell in cells.items() if re.fullmatch(r"-?\d{1,3}[.,]\d{3,}", cell)][-4:]
+    guess: dict[str, object] = dict(zip(("start", "end"), times, strict=False)) or {"start": "N"}
+    guess |= dict.fromkeys(PLACES, "N")
+    if len(angles) == 4:
+        first, second = (degrees(cells[position]) for position in angles[:2])
+        if abs(second) > 90 or second < 0 < first <= 90:  # The latitude comes first.
+            angles = [angles[index] for index in (1, 0, 3, 2)]
+        guess.update(zip(PLACES, angles, strict=True))
+    shown = [f"{position}: {cell[:24]!r}" for position, cell in cells.items()]
+    option = ",".join(f"{role}={position}" for role, position in guess.items())
+    return (
+        f"there is no header, as the first row is data ({', '.join(shown[:LISTED])}); "
+        f"give the columns by position, probably --columns '{option}'"
+    )

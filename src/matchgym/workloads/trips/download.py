@@ -57,8 +57,12 @@ def download_day(
         portal: the server and the settings of the requests; by default the City's.
         overwrite: replace the file if it exists.
         say: is given a line of progress after each page and before each retry.
+
+    Returns:
+        The path of the file.
     """
-    day, portal = parse_day(date), portal or Portal(CITY_URL)
+    day = parse_day(date)
+    portal = portal or Portal(CITY_URL)
     if day.year < min(DATASETS) or day > datetime.date.today():
         raise InputError(f"the City has no trips for {day}; choose a past day from {min(DATASETS)} on")
     target = cached_path(day) if out is None else Path(out)

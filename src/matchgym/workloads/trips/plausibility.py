@@ -1,13 +1,15 @@
 """Whether the places and times of trips are what they were taken for."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from matchgym._runtime.errors import InputError
-from matchgym.core.arrays import Bools, Floats
+from matchgym.core.arrays import Bools, Floats, Ints
 from matchgym.core.metrics import EARTH_RADIUS_KM
 from matchgym.workloads.tables.dates import DAY
 from matchgym.workloads.tables.times import SERIAL
@@ -17,6 +19,15 @@ LIMITS = np.array([180, 90, 180, 90])
 #: A place this many degrees from the median one is pointed out.
 FAR = 2
 FAR_FIX = "--drop-far drops them and --box keeps an area; in Python, load_trips(..., drop_far=True) or box="
+
+_CODES = (
+    "are look-up codes, not degrees; replace each code with its coordinate from the data set's look-up table"
+)
+_SWAPPED = "have longitude and latitude swapped; name the columns the right way round with --columns"
+_PROJECTED = (
+    "are projected (metres or feet) or have lost their decimal mark; convert them to degrees of longitude and "
+    "latitude (WGS 84)"
+)
 
 
 class FarPlaces(UserWarning):
@@ -33,11 +44,12 @@ def out_of_range(places: Floats) -> Bools:
     return any_in_row(np.abs(places) > LIMITS)
 
 
-def as_box(given: object) -> list[float]:
+def as_box(given: Any) -> list[float]:
     """West, south, east and north, from four numbers or from text with commas between them."""
-    box: list[float] = []
+    edges = given.split(",") if isinstance(given, str) else given
+    box = []
     with suppress(TypeError, ValueError):
-        box = [float(edge) for edge in (given.split(",") if isinstance(given, str) else given)]  # type: ignore[attr-defined]
+        box = list(map(float, edges))
     if len(box) != 4 or not (np.abs(box) <= LIMITS).all() or box[0] >= box[2] or box[1] >= box[3]:
         raise InputError(
             f"the box is {given!r}; give west,south,east,north in degrees, as in -74.3,40.5,-73.7,40.9"
@@ -55,42 +67,35 @@ class PlaceSurvey:
 
     def __init__(self) -> None:
         self._rows = 0
-        self._faults: dict[str, tuple[int, str]] = {}
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
 
     def add(self, places: Floats) -> None:
         """Take in rows of four finite coordinates."""
         self._rows += len(places)
-        # Only such rows can have one of the faults.
-        places = places[
-            (places[:, 0] == np.rint(places[:, 0]))
-            | (np.abs(places[:, 0] - places[:, 2]) > FAR)
-            | out_of_range(places)
-        ]
-        size, outside = np.abs(places), out_of_range(places)
-        whole = (places % 1 == 0).all(axis=1)
-        pickup, dropoff = places[:, :2] / 2, places[:, 2:] / 2
+        outside = out_of_range(places)
+        # Only these rows can have a fault, and looking at them alone is quicker.
+        suspect = outside | (places[:, 0] % 1 == 0) | (np.abs(places[:, 0] - places[:, 2]) > FAR)
+        places = places[suspect]
+        outside = outside[suspect]
+        pickup, dropoff = np.hsplit(places / 2, 2)  # Halves, so that differences of huge numbers stay finite.
         apart = np.abs(pickup - dropoff).sum(axis=1) > 5 * FAR
-        signs = {
-            "are look-up codes, not degrees; replace each code with its coordinate from the data set's "
-            "look-up table": whole & (size.max(axis=1, initial=0) < 10**5),
-            "have longitude and latitude swapped; name the columns the right way round with --columns": (
-                (outside & ~out_of_range(places[:, ::-1]))
-                | (apart & (np.abs(pickup - dropoff[:, ::-1]).sum(axis=1) < FAR))
-            ),
-            "are projected (metres or feet) or have lost their decimal mark; convert them to degrees of "
-            "longitude and latitude (WGS 84)": outside,
+        mirrored = np.abs(pickup - dropoff[:, ::-1]).sum(axis=1) < FAR
+        faults = {
+            _CODES: ((places % 1 == 0) & (np.abs(places) < 10**5)).all(axis=1),
+            _SWAPPED: (outside & ~out_of_range(places[:, ::-1])) | (apart & mirrored),
+            _PROJECTED: outside,
         }
-        for fault, where in signs.items():
-            count, example = self._faults.get(fault, (0, ""))
-            if where.any() and not example:
-                example = "{:.10g}, {:.10g}".format(*places[where.argmax(), :2])
-            self._faults[fault] = count + int(where.sum()), example
+        for fault, where in faults.items():
+            self._counts[fault] += int(where.sum())
+            if where.any():
+                self._examples.setdefault(fault, "{:.10g}, {:.10g}".format(*places[where][0]))
 
     def check(self) -> None:
         """Raise if most rows have one of the faults."""
-        for fault, (count, example) in self._faults.items():
+        for fault, count in self._counts.items():
             if 2 * count > self._rows:
-                raise InputError(f"the coordinates (such as {example}) {fault}")
+                raise InputError(f"the coordinates (such as {self._examples[fault]}) {fault}")
 
 
 def far_from(points: Floats, centre: Floats) -> Bools:
@@ -103,9 +108,8 @@ def far_trips(places: Floats) -> Bools:
     """Which rows of pick-up and drop-off have a place that is far from the median one."""
     if not len(places) or max(np.ptp(column) for column in places.T) <= FAR / 4:
         return np.zeros(len(places), np.bool_)
-    return far_from(places[:, :2], np.median(places[:, :2], axis=0)) | far_from(
-        places[:, 2:], np.median(places[:, 2:], axis=0)
-    )
+    pickup, dropoff = (far_from(points, np.median(points, axis=0)) for points in np.hsplit(places, 2))
+    return pickup | dropoff
 
 
 def far_note(count: int) -> str:
@@ -129,18 +133,7 @@ def check_guesses(trips: Floats, guesses: Collection[str], order: str | None) ->
         return
     start, end = trips[:, :2].T.astype(np.int64)
     lasts = end - start
-    fault = ""
-    if guesses and lasts.any():
-        typical = float(np.median(lasts[lasts > 0]))
-        if typical > 3 * DAY:
-            fault = f"a typical trip lasts {typical / DAY:,.0f} days"
-        elif typical < 60 and (far := np.median(kilometres(trips[lasts > 0, 2:]))) * 3600 / typical > 200:
-            fault = f"a typical trip covers {far:.1f} km in {typical:.0f} s"
-    # A real day number has five decimals or more, and a count of seconds seldom over three.
-    if not fault and SERIAL in guesses and len(trips) and (days := np.ptp(start) / DAY) > 30:
-        coarse = (np.abs(start / 86.4 - np.rint(start / 86.4)) < 0.006).all() and (start % 900).any()
-        fault = f"the trips are spread over {days:,.0f} days" * bool(coarse or days > 20 * 365)
-    if fault:
+    if guesses and (fault := _absurd_durations(lasts, trips[:, 2:]) or _absurd_spread(start, guesses)):
         raise InputError(
             f"times were taken for {' and '.join(sorted(guesses))}, but then {fault}; are they in another unit, "
             "such as seconds since midnight? Write times as 2023-10-19 08:15:00, and give a duration's unit with "
@@ -154,16 +147,44 @@ def check_guesses(trips: Floats, guesses: Collection[str], order: str | None) ->
         )
 
 
+def _absurd_durations(lasts: Ints, places: Floats) -> str | None:
+    if not lasts.any():
+        return None
+    typical = np.median(lasts[lasts > 0])
+    if typical > 3 * DAY:
+        return f"a typical trip lasts {typical / DAY:,.0f} days"
+    if typical >= 60:
+        return None
+    distance = np.median(kilometres(places[lasts > 0]))
+    return (
+        f"a typical trip covers {distance:.1f} km in {typical:.0f} s"
+        if distance * 3600 / typical > 200
+        else None
+    )
+
+
+def _absurd_spread(start: Ints, guesses: Collection[str]) -> str | None:
+    """Whether a spreadsheet's day numbers are rather seconds since midnight."""
+    if SERIAL not in guesses or not len(start):
+        return None
+    days = np.ptp(start) / DAY
+    # A real day number has five decimals or more, and a count of seconds seldom over three.
+    thousandths = start / 86.4
+    is_coarse = (np.abs(thousandths - np.rint(thousandths)) < 0.006).all() and (start % 900).any()
+    return f"the trips are spread over {days:,.0f} days" if days > (30 if is_coarse else 20 * 365) else None
+
+
 def doubts(places: Floats) -> list[str]:
     """Notes on usable places that may still distort distances."""
+    if not len(places):
+        return []
     notes = []
-    if len(places):
-        if far := int(far_trips(places).sum()):
-            notes.append(far_note(far))
-        if np.median(places[:1000, 1]) < -60:
-            notes.append(
-                "the places are in Antarctica; are longitude and latitude swapped? --columns can say which is which"
-            )
-        if all((some.round(2) == some).all() for some in (places[:100], places)):
-            notes.append("coordinates have at most two decimals, about a kilometre; were they rounded?")
+    if far := int(far_trips(places).sum()):
+        notes.append(far_note(far))
+    if np.median(places[:1000, 1]) < -60:
+        notes.append(
+            "the places are in Antarctica; are longitude and latitude swapped? --columns can say which is which"
+        )
+    if all((some.round(2) == some).all() for some in (places[:100], places)):
+        notes.append("coordinates have at most two decimals, about a kilometre; were they rounded?")
     return notes

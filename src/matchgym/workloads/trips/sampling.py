@@ -13,7 +13,8 @@ GRID = 300
 
 def _shuffled_within_ties(times: Ints, first: int, last: int, rng: np.random.Generator) -> Ints:
     """Positions `first` to `last` − 1 of the sorted `times`, after equal times have been shuffled."""
-    low, high = np.searchsorted(times, times[first]), np.searchsorted(times, times[last - 1], side="right")
+    low = np.searchsorted(times, times[first])
+    high = np.searchsorted(times, times[last - 1], side="right")
     order: Ints = low + np.lexsort((rng.random(high - low), times[low:high]))
     return order[first - low : last - low]
 
@@ -28,8 +29,10 @@ class TaxiSampler:
     def __init__(self, trips: Trips, n: int) -> None:
         self.n = n
         by_end = np.argsort(trips.end, kind="stable")
-        self.starts, self.pickups = trips.start, trips.pickup
-        self.ends, self.dropoffs = trips.end[by_end], trips.dropoff[by_end]
+        self.starts = trips.start
+        self.pickups = trips.pickup
+        self.ends = trips.end[by_end]
+        self.dropoffs = trips.dropoff[by_end]
         grid = (np.unique(trips.start // DAY)[:, None] * DAY + np.arange(0, DAY, GRID)).ravel()
         ended = np.searchsorted(self.ends, grid, side="right")
         largest = np.minimum(ended, len(trips) - np.searchsorted(self.starts, grid))
@@ -66,7 +69,8 @@ class TripHistory:
         if len(trips) == 0:
             raise InputError("the history has no usable trips; give another file")
         order = np.argsort(trips.start % DAY, kind="stable")
-        self.clock, self.pickups = trips.start[order] % DAY, trips.pickup[order]
+        self.clock = trips.start[order] % DAY
+        self.pickups = trips.pickup[order]
         self.count = min(len(trips), 2 * n * len(np.unique(trips.start // DAY)))
 
     def at(self, time: int) -> Floats:

@@ -1,5 +1,6 @@
 """Paging through a data set of a Socrata portal, with retries."""
 
+import calendar
 import http.client
 import json
 import math
@@ -10,7 +11,7 @@ import urllib.request
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from email.message import Message
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -40,35 +41,27 @@ class _Running(_Passing):
     """The server has accepted the query, and has no answer yet."""
 
 
+def _timestamp(date: str) -> float:
+    """The moment in an HTTP date, which is in UTC whether it says so or not."""
+    return calendar.timegm(parsedate_to_datetime(date).utctimetuple())
+
+
 def _asked_wait(headers: Message) -> float:
     """The seconds in Retry-After, which is a count or a date."""
     asked = str(headers.get("Retry-After", "")).strip()
     with suppress(ValueError, OverflowError):
         if asked.isdecimal():
             return float(asked)
-        now = parsedate_to_datetime(headers["Date"]) if "Date" in headers else datetime.now(UTC)
-        then = parsedate_to_datetime(asked)
-        return math.ceil(
-            (then.replace(tzinfo=then.tzinfo or UTC) - now.replace(tzinfo=now.tzinfo or UTC)).total_seconds()
-        )
+        now = _timestamp(headers["Date"]) if "Date" in headers else datetime.now().timestamp()
+        return math.ceil(_timestamp(asked) - now)
     return 0
 
 
 def _status(error: urllib.error.HTTPError) -> str:
     """The status, with the message of a JSON body."""
-    with (
-        error,
-        suppress(
-            OSError,
-            http.client.HTTPException,
-            ValueError,
-            RecursionError,
-            KeyError,
-            TypeError,
-            AttributeError,
-        ),
-    ):
-        return f"HTTP {error.code} ({printable(' '.join(json.loads(error.read(2**16))['message'].split())[:300])})"
+    with error, suppress(Exception):  # Whatever is wrong with the body, the status is what matters.
+        message = " ".join(json.loads(error.read(2**16))["message"].split())
+        return f"HTTP {error.code} ({printable(message[:300])})"
     return f"HTTP {error.code}"
 
 
@@ -106,7 +99,8 @@ class Portal:
         self, dataset: str, query: Mapping[str, str], say: Callable[[str], None]
     ) -> Iterator[list[Record]]:
         """Every record that `query` selects. Only an empty page ends it, as a server may shorten any."""
-        offset, previous = 0, None
+        offset = 0
+        previous = None
         while True:
             paging = {"$order": ":id", "$limit": self.page_size, "$offset": offset}
             arguments = urllib.parse.urlencode({**query, **paging}, quote_via=urllib.parse.quote, safe="$:,")
@@ -116,7 +110,8 @@ class Portal:
             if page == previous:
                 raise InputError(f"{self.url} sends the same page again; give the URL of a Socrata portal")
             yield page
-            offset, previous = offset + len(page), page
+            offset += len(page)
+            previous = page
 
     def _get(self, url: str, say: Callable[[str], None]) -> list[Record]:
         failures = polls = 0
@@ -124,20 +119,22 @@ class Portal:
             try:
                 return self._request(url)
             except _Passing as failure:
-                running = isinstance(failure, _Running)
-                if running and polls >= MAX_POLLS:
+                if isinstance(failure, _Running):
+                    polls += 1
+                    pause = self.pause * 2 ** (polls - 1)
+                else:
+                    failures += 1
+                    pause = self.pause * 2 ** (failures - 1)
+                if polls > MAX_POLLS:
                     raise InputError(f"{self.url} is still working on the query; try later") from failure
-                if not running and failures >= self.retries:
+                if failures > self.retries:
                     raise InputError(
-                        f"the download from {self.url} failed {failures + 1} times, last with {failure}; "
+                        f"the download from {self.url} failed {failures} times, last with {failure}; "
                         "check the connection and try later, or pass an app token with --token if throttled"
                     ) from failure
-                wait = min(
-                    max(failure.wait, self.pause * 2 ** (polls if running else failures)), LONGEST_WAIT
-                )
+                wait = min(max(failure.wait, pause), LONGEST_WAIT)
                 say(f"{failure}; trying again in {wait:g} s")
             time.sleep(wait)
-            polls, failures = polls + running, failures + (not running)
 
     def _request(self, url: str) -> list[Record]:
         request = urllib.request.Request(

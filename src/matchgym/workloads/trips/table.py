@@ -25,7 +25,8 @@ def round_degrees(degrees: Floats) -> Floats:
 
 def _order(rows: Floats) -> Ints:
     """`np.lexsort` by all columns, which sorts by the later ones only where the starts and ends tie."""
-    start, lasts = rows[:, 0] - rows[:, 0].min(initial=np.inf), rows[:, 1] - rows[:, 0]
+    start = rows[:, 0] - rows[:, 0].min(initial=np.inf)
+    lasts = rows[:, 1] - rows[:, 0]
     key = start * 2**16 + np.clip(lasts, 0, 2**16 - 1)
     order = np.argsort(key)
     same = np.diff(key[order]) == 0
@@ -83,25 +84,16 @@ class Trips:
     def from_rows(cls, rows: Floats, report: TripReport, origin: dict[str, Any]) -> Self:
         """From rows of start, end, pick-up and drop-off in any order, with places already rounded."""
         order = _order(rows)
-        (start, end), (pickup, dropoff) = np.empty((2, len(rows)), np.int64), np.empty((2, len(rows), 2))
-        for low in range(0, len(rows), 2**15):  # In parts, which spares a copy of it all.
-            some = slice(low, low + 2**15)
-            part = rows.take(order[some], axis=0)
-            start[some], end[some], pickup[some], dropoff[some] = (
-                part[:, 0],
-                part[:, 1],
-                part[:, 2:4],
-                part[:, 4:],
-            )
+        start, end = (rows[order, column].astype(np.int64) for column in (0, 1))
+        pickup, dropoff = (rows[order, column : column + 2] for column in (2, 4))
         return cls(start, end, pickup, dropoff, report, origin)
 
     @property
     def fingerprint(self) -> str:
         """A SHA-256 digest of the trips, the same for any file that holds the same ones."""
         columns = self.start, self.end, self.pickup, self.dropoff
-        return digest(
-            *(c.astype(c.dtype.newbyteorder("<"), copy=False).tobytes() for c in columns), length=64
-        )
+        little_endian = (column.astype(column.dtype.newbyteorder("<"), copy=False) for column in columns)
+        return digest(*(column.tobytes() for column in little_endian), length=64)
 
     def places(self) -> Floats:
         """The distinct places of pick-ups and drop-offs, as rows of (longitude, latitude)."""
