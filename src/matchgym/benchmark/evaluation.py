@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from matchgym._runtime.errors import whole_number
@@ -111,7 +112,7 @@ def play_episodes(
     runs = pd.concat([result.episodes for result in results], ignore_index=True)
     if not runs["queries"].any() and not make_env(env, **arguments).config.terms.rule.given():
         del runs["query_rounds"]
-    return _by_policy(runs, policies)
+    return in_order(runs, policies)
 
 
 def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
@@ -119,8 +120,8 @@ def first_episodes(episodes: int, seed: int) -> tuple[range, int]:
     return range(whole_number("episodes", episodes, 1, MAX_EPISODES)), whole_number("seed", seed, 0, MAX_SEED)
 
 
-def _by_policy(runs: pd.DataFrame, policies: Mapping[str, Policy]) -> pd.DataFrame:
-    order = pd.DataFrame({"policy": pd.Index(methods(policies)).get_indexer(runs["policy"])})
-    order["run"] = runs.get("run", 0)
-    order["seed"] = runs["seed"]
-    return runs.take(order.sort_values(list(order)).index).reset_index(drop=True)
+def in_order(runs: pd.DataFrame, policies: Mapping[str, Policy], *first: Any) -> pd.DataFrame:
+    """The rows sorted by the arrays `first`, then by the order of the policies, by run and by seed."""
+    position = {name: number for number, name in enumerate(methods(policies))}
+    keys = np.broadcast_arrays(*first, runs["policy"].map(position), runs.get("run", 0), runs["seed"])
+    return runs.take(np.lexsort(keys[::-1])).reset_index(drop=True)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from matchgym._runtime.errors import InputError, whole_number
@@ -26,8 +27,8 @@ from matchgym.benchmark._runner.identity import label
 from matchgym.benchmark._runner.jobs import ROLLOUT_KEYS, Point, Result
 from matchgym.benchmark._runner.rollout import Rollout, playing
 from matchgym.benchmark._runner.runner import check_saved, run
-from matchgym.benchmark.evaluation import first_episodes
-from matchgym.benchmark.policies import Policies, methods, point_out_training_data, resolve_policies
+from matchgym.benchmark.evaluation import first_episodes, in_order
+from matchgym.benchmark.policies import Policies, point_out_training_data, resolve_policies
 from matchgym.core.policy import as_policy, globals_seed, policy_rng
 
 MAX_VARIANTS = 100_000
@@ -210,21 +211,13 @@ def _join(results: list[Result], whole: FastEpisodes, axes: Axes) -> pd.DataFram
         runs["priced_ratio"] = runs["priced_ratio"].fillna(runs["ratio"])
 
     grid = _combinations(axes, sorted(axes, key=lambda name: name in RULE_ARGUMENTS))
-    position = pd.Index(map(_point_name, grid)).get_indexer(runs.pop("point"))
+    numbers = {_point_name(labels): number for number, labels in enumerate(grid)}
+    position = runs.pop("point").map(numbers).to_numpy()
     for name in axes:
         runs[name] = pd.Series([labels[name] for labels in grid]).to_numpy()[position]
 
     rules = math.prod(len(axes[name]) for name in axes if name in RULE_ARGUMENTS)
-    order = pd.DataFrame(
-        {
-            "episode": runs["episode"],
-            "setting": position // rules,
-            "draw": runs.get("draw", 0),
-            "rule": position % rules,
-            "policy": pd.Index(methods(whole.policies)).get_indexer(runs["policy"]),
-            "run": runs.get("run", 0),
-        }
-    )
-    runs = runs.take(order.sort_values(list(order)).index).reset_index(drop=True)
+    setting, rule = np.divmod(position, rules)
+    runs = in_order(runs, whole.policies, runs["episode"], setting, runs.get("draw", 0), rule)
     runs.attrs["grid"] = list(axes)
     return runs

@@ -61,7 +61,10 @@ def query(path: Path, sql: str = "FROM results") -> pd.DataFrame:
 def count(path: Path, keys: Sequence[str]) -> tuple[int, int]:
     """A file's number of rows, and how many of them differ in those of the columns `keys` that it has."""
     columns = query(path, "FROM results LIMIT 0").columns
-    quoted = ['"' + name.replace('"', '""') + '"' for name in keys if name in columns]
-    distinct = f"DISTINCT row({', '.join(quoted)})" if "seed" in columns else "*"
-    counts = query(path, f"SELECT count(*) AS total, count({distinct}) AS different FROM results")
-    return int(counts["total"][0]), int(counts["different"][0])
+    quoted = ", ".join('"' + name.replace('"', '""') + '"' for name in keys if name in columns)
+    for kept in ("hash", "row"):  # Hashes are quick and small, but only the rows themselves prove a repeat.
+        distinct = f"DISTINCT {kept}({quoted})" if "seed" in columns else "*"
+        rows, different = query(path, f"SELECT count(*), count({distinct}) AS different FROM results").iloc[0]
+        if rows == different:
+            break
+    return int(rows), int(different)
