@@ -6,9 +6,9 @@ from html.parser import HTMLParser
 import pandas as pd
 import pytest
 
+from matchgym.benchmark._runner.folder import write_settings
 from matchgym.benchmark.reports import charts
 from matchgym.benchmark.reports._writer import Heading, Picture, write_report
-from matchgym.benchmark.running.folder import write_settings
 
 HOSTILE = '<script>"&{{ 7 * 7 }}_$'
 

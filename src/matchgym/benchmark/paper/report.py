@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 from matchgym._runtime.errors import InputError
 from matchgym._runtime.files import PathLike
+from matchgym.benchmark._runner import parquet
+from matchgym.benchmark._runner.folder import episodes_file, read_settings
 from matchgym.benchmark.intervals import Sample
 from matchgym.benchmark.paper.experiments import FULL, POLICIES
 from matchgym.benchmark.paper.findings import check_findings
 from matchgym.benchmark.reports import charts
 from matchgym.benchmark.reports._writer import Content, Heading, Part, Picture, write_report
 from matchgym.benchmark.reports.tables import interval_cells, oddity_notes
-from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.folder import episodes_file, read_settings
 from matchgym.benchmark.summary import oddities
 from matchgym.workloads.trips.download import PAPER_DAY
 

@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 
 from matchgym._runtime.files import write_text
 from matchgym._runtime.text import printable
+from matchgym.benchmark._runner.folder import read_settings
 from matchgym.benchmark.reports._latex import latex_text
 from matchgym.benchmark.reports.charts import save_figure, to_png
 from matchgym.benchmark.reports.tables import is_numeric, write_csv
-from matchgym.benchmark.running.folder import read_settings
 
 
 class Heading(NamedTuple):

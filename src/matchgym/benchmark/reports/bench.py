@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from matchgym.benchmark._runner import parquet
+from matchgym.benchmark._runner.folder import EPISODES, load_results, write_settings
 from matchgym.benchmark.reports import charts
-from matchgym.benchmark.reports._writer import Part, Picture, write_file, write_report
-from matchgym.benchmark.reports.tables import summary_cells, summary_notes
-from matchgym.benchmark.running import parquet
-from matchgym.benchmark.running.folder import EPISODES, write_settings
+from matchgym.benchmark.reports._query_rounds import MOST_STRIPS, QUERY_ROUNDS_CAPTION, query_rounds_chart
+from matchgym.benchmark.reports._writer import Content, Part, Picture, write_file, write_report
+from matchgym.benchmark.reports.tables import grid_value, summary_cells, summary_notes
 
 _METHOD = (
     "Every policy played the same episodes. The ratio is the mean of cost / OPT, with its 95% interval; repeats "
@@ -22,11 +23,28 @@ _MOST_PANELS = 12
 
 
 def _write_summary(
-    folder: Path, title: str, summary: pd.DataFrame, chart: Figure | None, caption: str
+    folder: Path,
+    title: str,
+    summary: pd.DataFrame,
+    ratios: Figure | None,
+    caption: str,
+    queries: Figure | None,
 ) -> None:
     cells = summary_cells(summary)
-    page: list[Part] = [_METHOD, Picture(chart, caption), cells, *summary_notes(summary)]
-    write_report(folder, title, page, {"summary.csv": summary, "summary.tex": cells, "ratios.png": chart})
+    page: list[Part] = [
+        _METHOD,
+        Picture(ratios, caption),
+        cells,
+        *summary_notes(summary),
+        Picture(queries, QUERY_ROUNDS_CAPTION),
+    ]
+    files: dict[str, Content] = {
+        "summary.csv": summary,
+        "summary.tex": cells,
+        "ratios.png": ratios,
+        "queries.png": queries,
+    }
+    write_report(folder, title, page, files)
 
 
 def save_bench(
@@ -36,12 +54,19 @@ def save_bench(
     summary: pd.DataFrame,
     settings: Mapping[str, Any],
     command: str,
+    rounds: int | None = None,
 ) -> None:
-    """Write the episodes, the settings, the tables and the report. The caller owns the folder."""
+    """Write the episodes, the settings, the tables and the report. The caller owns the folder.
+
+    `rounds` is the length of an episode, for the picture of when each policy asked.
+    """
     write_settings(folder, "bench", settings, command)
     parquet.write(folder / EPISODES, runs)
     write_file(folder / "episodes.csv", runs)
-    _write_summary(folder, title, summary, charts.ranking_figure(summary), "Mean ratios, best first.")
+    ratios = charts.ranking_figure(summary)
+    _write_summary(
+        folder, title, summary, ratios, "Mean ratios, best first.", query_rounds_chart(runs, rounds)
+    )
 
 
 def _sweep_figure(summary: pd.DataFrame, grid: list[str]) -> Figure | None:
@@ -66,6 +91,18 @@ def _sweep_figure(summary: pd.DataFrame, grid: list[str]) -> Figure | None:
     return figure
 
 
+def _sweep_queries(folder: Path, summary: pd.DataFrame, grid: list[str]) -> Figure | None:
+    """When each policy asked at each point of the grid, if there are few enough of those to show."""
+    if not 0 < (summary["queries"] > 0).sum() <= MOST_STRIPS or not (folder / EPISODES).exists():
+        return None
+    runs = load_results(folder)
+    for key in grid:
+        runs["policy"] += f", {key} " + runs[key].map(grid_value)
+    return query_rounds_chart(runs)
+
+
 def save_sweep_report(folder: Path, title: str, summary: pd.DataFrame, grid: list[str]) -> None:
     """Write the tables and the report of a finished sweep."""
-    _write_summary(folder, title, summary, _sweep_figure(summary, grid), "Mean ratios with 95% bands.")
+    ratios = _sweep_figure(summary, grid)
+    queries = _sweep_queries(folder, summary, grid)
+    _write_summary(folder, title, summary, ratios, "Mean ratios with 95% bands.", queries)

@@ -5,6 +5,7 @@ import math
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from matchgym._runtime.files import PathLike, write_text
@@ -56,16 +57,30 @@ def is_numeric(column: "pd.Series[str]") -> bool:
     return all(re.fullmatch(r"[-\d.,e+±∞–?() ]*|none|cannot run", str(cell)) for cell in column)
 
 
-def _grid_value(value: Any) -> str:
+def grid_value(value: Any) -> str:
+    """A value on an axis of a grid, as text."""
     if pd.isna(value):
         return "none"
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def _timing_is_notable(summary: pd.DataFrame) -> bool:
+    """Whether some policy asks from the first round on, or otherwise than in the rounds k, 2k, 3k, ..."""
+    if "first_query" not in summary:
+        return False
+    asking = summary.dropna(subset="first_query")
+    steady = np.isclose(asking["first_query"] * asking["queries"], asking["last_query"])
+    return not (steady & (asking["first_query"] > 1)).all()
+
+
+def _query_span(first: float, last: float) -> str:
+    return "–" if pd.isna(first) else f"{first:.0f}–{last:.0f}"
+
+
 def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
     """What `summarize` returned, as text. Counts of what is amiss show if there is any."""
     grid = summary.columns[: list(summary.columns).index("policy")]
-    cells = pd.DataFrame({key: [_grid_value(value) for value in summary[key]] for key in grid})
+    cells = pd.DataFrame({key: [grid_value(value) for value in summary[key]] for key in grid})
     cells["policy"] = list(summary["policy"])
     cells["ratio (95%)"] = interval_cells(summary, "ratio")
     priced = "priced_ratio" in summary
@@ -78,6 +93,8 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
         cells["ratio of means"] = interval_cells(summary, "ratio_of_means")
     cells["worst"] = [number(value) for value in summary["ratio_max"]]
     cells["queries"] = [number(value, 1) for value in summary["queries"]]
+    if _timing_is_notable(summary):
+        cells["in rounds"] = list(map(_query_span, summary["first_query"], summary["last_query"]))
     for column, (title, decimals) in _SHOWN_IF_ANY.items():
         if column in summary and summary[column].any():
             cells[title] = [number(value, decimals) for value in summary[column]]
@@ -130,6 +147,8 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         *one_run_notes(summary),
         *oddity_notes(summary),
     ]
+    if _timing_is_notable(summary):
+        notes.append('"in rounds" goes from the mean round of the first query to that of the last.')
     if "priced_ratio" in summary:
         notes.append("Ranks and differences go by the ratio with price: (cost + price of the queries) / OPT.")
     if summary["invalid_actions"].any():
