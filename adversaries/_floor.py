@@ -121,7 +121,8 @@ def _floor_by_subsets(near: Floats, far: Floats, start: Floats, metric: str, ste
 def _floor_by_tree(servers: Floats, start: Floats, metric: str) -> float:
     """When a walk takes the last of these servers, it is at least as long as their spanning tree."""
     distances = Geometry(metric, np.vstack([servers, start])).distances
-    tree = minimum_spanning_tree(csr_array(distances / distances[-1].max()))
+    lengths = np.maximum(distances / distances[-1].max(), np.finfo(float).tiny)  # 0 would mean no edge.
+    tree = minimum_spanning_tree(csr_array(lengths))
     return float(tree.sum()) * (1 - _ROUNDING)
 
 

@@ -27,6 +27,7 @@ class StarRandomBudget(Star):
     """
 
     default_rule = QueryRule(budget=DEFAULT_BUDGET)
+    reacts = False
 
     def request(self, episode: StarEpisode, round_: int, taken: int | None) -> int:
         return episode.random_leaf() if episode.needs_partner else episode.centre
@@ -49,6 +50,8 @@ class StarRandomSeparation(LyingStar):
     that lets in one more, as a cooldown does, breaks the bound. Without a separation, k is the
     cooldown, or else ⌈n/(B + 1)⌉.
     """
+
+    reacts = False
 
     def _hidden_rounds(self, rule: QueryRule) -> int:
         """(m + 1)k: the rounds from the request at the centre to the end."""

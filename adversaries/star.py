@@ -188,6 +188,8 @@ class Star(OwnOracle):
 
     #: How many answers may show a decoy.
     lies = 0
+    #: Whether its requests depend on the servers that the policy takes.
+    reacts = True
     rows = StarBatch
 
     def __init__(self, n: int = 100) -> None:

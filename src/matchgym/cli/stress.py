@@ -1,9 +1,15 @@
 """`matchgym stress`."""
 
-from typing import Annotated
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Option, echo
 
+from matchgym._runtime.digests import digest
+from matchgym._runtime.files import user_cache
+from matchgym._runtime.text import printable
 from matchgym.cli import options
 from matchgym.cli.output import command_line, note, print_notes, print_rows, quiet_stdout
 
@@ -14,7 +20,8 @@ Adversary = Annotated[
     Option(
         "--adversary",
         metavar="NAME",
-        help="One from `matchgym list`, LineSearch, PlaneSearch or LieSearch. Repeatable; by default all.",
+        help="One from `matchgym list`; ChaseSearch, LyingChaseSearch, LineSearch, PlaneSearch or LieSearch; or your "
+        "own as FILE.py:OBJECT. Repeatable; by default all built-in ones.",
     ),
 ]
 Episodes = Annotated[
@@ -24,7 +31,8 @@ Episodes = Annotated[
 Lies = Annotated[
     int | None,
     Option(
-        "--lies", help="Play the separation stars again with this many lies; 1 by default, 0 for not at all."
+        "--lies",
+        help="False answers in LyingChaseSearch and in a second play of the separation stars; 1 by default.",
     ),
 ]
 Evaluations = Annotated[
@@ -37,8 +45,22 @@ Evaluations = Annotated[
 ]
 SearchN = Annotated[
     int | None,
-    Option("--search-n", help="The size of the searches' instances; 8 by default.", rich_help_panel=_SEARCH),
+    Option(
+        "--search-n",
+        help="The size for LineSearch, PlaneSearch and LieSearch; 8 by default.",
+        rich_help_panel=_SEARCH,
+    ),
 ]
+
+
+def _folder_for_finds(arguments: object) -> Path | None:
+    """Where a run without --out keeps its searches' instances: in the user's cache, if that can be written."""
+    with suppress(OSError):
+        folder = user_cache() / "stress" / digest(repr((Path.cwd(), arguments)))[:8]
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
 
 
 def stress(
@@ -58,32 +80,46 @@ def stress(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Play policies against every adversary, beside the proven bounds.
+    """Find how badly policies can be made to do, beside the proven bounds.
 
-    --budget (9) is the rule on the two budget stars; --separation (10) and --cooldown on all the others.
+    --budget (9) is the rule on the two budget stars, and --separation (10) or --cooldown on all the others.
+    With --budget 0 the chases allow no query.
     """
+    from matchgym.benchmark.stress._verdict import VERDICT, verdict_lines
     from matchgym.benchmark.stress.study import stress as run
     from matchgym.benchmark.stress.table import TITLE, brief_cells, settings_notes, stress_notes
 
-    numbers = {"n": n, "budget": budget, "lies": lies, "evaluations": evaluations, "search_n": search_n}
+    arguments: dict[str, Any] = {
+        "policies": policy or None,
+        "adversaries": adversary or None,
+        "n": n,
+        "separation": separation,
+        "budget": budget,
+        "cooldown": cooldown,
+        "lies": lies,
+        "evaluations": evaluations,
+        "search_n": search_n,
+        "episodes": episodes,
+        "seed": seed,
+    }
+    given = {name: value for name, value in arguments.items() if value is not None}
+    finds = None if out or as_json or evaluations == 0 else _folder_for_finds(given)
     with quiet_stdout():
         summary = run(
-            policy or None,
-            adversaries=adversary or None,
-            separation=separation,
-            cooldown=cooldown,
-            episodes=episodes,
-            seed=seed,
+            **given,
             jobs=jobs,
             out=out,
             overwrite=overwrite,
             progress=True,
             command=command_line(),
-            **{name: value for name, value in numbers.items() if value is not None},
+            finds=finds,
         )
     print_rows(f"{TITLE}, from seed {seed}", summary, brief_cells(summary), as_json)
     if not as_json:
         print()
         print_notes(settings_notes(summary) + stress_notes(summary))
+        echo(f"\n{VERDICT}")
+        for line in verdict_lines(summary, out or finds):
+            echo(printable(line))
     if out is not None:
-        note(f"Wrote {out / 'report.html'}, with the plot, the tables and the worst instances beside it.")
+        note(f"Wrote {out / 'report.html'}, with the plots, the tables and the worst instances beside it.")

@@ -1,6 +1,9 @@
 """Policies against every adversary, beside the proven bounds.
 
-Start at `study.py`: it makes a `plan.py`, and runs each `trial.py` in it.
+- `study.py`: `stress` itself. Start here. It makes a `plan.py` (with `_own.py`), and runs each `trial.py` in it.
+- `_chase_search.py` and `search.py`: the searches, at full size and on small instances.
+- `table.py`, `_verdict.py`: the result in words.
+- `report.py`: what `--out` writes, with `_figures.py` and `_worst.py`.
 """
 
 from typing import TYPE_CHECKING

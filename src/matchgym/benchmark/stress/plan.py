@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from matchgym._runtime.errors import MAX_N, InputError, one_of, whole_number
 from matchgym.adversaries import greedy_trap
-from matchgym.adversaries.adversary import DEFAULT_SEPARATION
+from matchgym.adversaries.adversary import DEFAULT_SEPARATION, earliest_queries
+from matchgym.benchmark._environments import Registration
+from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark.evaluation import first_episodes
+from matchgym.benchmark.stress import _own
 from matchgym.core.rules import QueryRule
 from matchgym.envs.catalogue import ADVERSARIES, env_id
 
-#: The searches, with the dimensions of their space.
+#: The searches over small instances, with the dimensions of their space.
 SEARCHES = {"LineSearch": 1, "PlaneSearch": 2, "LieSearch": 1}
+#: The searches over layouts of the chase, at full size: with true answers, and with lies.
+CHASE_SEARCHES = ("ChaseSearch", "LyingChaseSearch")
+_CHASES = ("Chase", *CHASE_SEARCHES)
+_BUILT_IN = (*ADVERSARIES, *SEARCHES, *CHASE_SEARCHES)
 #: How large LieSearch lets η / OPT grow: in the table, and for the other points of the plot.
 ERROR_CAP = 10.0
 _PLOTTED_CAPS = (0.0, 1.0, 3.0, ERROR_CAP, 30.0)
@@ -24,7 +31,7 @@ SEPARATION_STARS = ("StarSeparation", "StarRandomSeparation")
 #: The columns that tell trials apart.
 KEYS = ["adversary", "n", "separation", "budget", "cooldown", "lies"]
 #: For these the seed only relabels the servers, so by default they get fewer episodes.
-_DETERMINISTIC = ("StarBudget", "StarSeparation", "GreedyTrap")
+_DETERMINISTIC = ("StarBudget", "StarSeparation", "Chase", "GreedyTrap")
 _CURVE_POINTS = 6
 
 
@@ -42,32 +49,54 @@ class Trial:
     #: Whether to play on, past `episodes`, until the interval can be trusted.
     open_ended: bool = False
     error_cap: float = 0.0
+    #: For a workload or an adversary of the user's own: its environment, and whether that is given `n`.
+    own: Registration | None = None
+    takes_n: bool = True
+    #: Whether any error of the policy makes a skipped row. The user did not ask for such a trial by name.
+    optional: bool = False
+
+    @property
+    def is_search(self) -> bool:
+        """Whether an instance is searched for first, and then measured."""
+        return self.adversary in (*SEARCHES, *CHASE_SEARCHES)
+
+    def arguments(self) -> dict[str, int]:
+        """The arguments of an adversary's environment."""
+        size = {"n": self.n} if self.takes_n else {}
+        lies = {"lies": self.lies} if self.lies else {}
+        return size | self.rule.given() | lies
 
     def columns(self) -> dict[str, Any]:
         """Its values for `KEYS`."""
         return {"adversary": self.adversary, "n": self.n, **asdict(self.rule), "lies": self.lies}
 
 
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def chosen_adversaries(given: str | Iterable[str] | None, evaluations: int) -> list[str]:
-    """The names that an `adversaries` argument stands for, in the order of the catalogue."""
-    known = [*ADVERSARIES, *SEARCHES]
+    """The built-in names that an `adversaries` argument stands for, in the order of the catalogue."""
     if given is None:
-        return known if evaluations else list(ADVERSARIES)
-    spellings = {name.lower(): name for name in known} | {env_id(name).lower(): name for name in ADVERSARIES}
-    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    wanted = {one_of("adversary", spellings.get(str(name).lower(), name), known) for name in names}
+        return list(_BUILT_IN if evaluations else ADVERSARIES)
+    spellings = {name.lower(): name for name in _BUILT_IN} | {
+        env_id(name).lower(): name for name in ADVERSARIES
+    }
+    wanted = {
+        one_of("adversary", spellings.get(str(name).lower(), name), _BUILT_IN) for name in _as_list(given)
+    }
     if not wanted:
         raise InputError("there is no adversary to play; name at least one, such as 'StarBudget'")
-    if not evaluations and wanted & set(SEARCHES):
+    if not evaluations and wanted - set(ADVERSARIES):
         raise InputError("a search is asked for, but with 0 evaluations; give it some, or leave it out")
-    return [name for name in known if name in wanted]
+    return [name for name in _BUILT_IN if name in wanted]
 
 
 @dataclass(frozen=True)
 class Plan:
     """The checked arguments of `stress`, which describes them."""
 
-    adversaries: str | Iterable[str] | None
+    adversaries: Any
     n: int
     separation: int | None
     budget: int
@@ -77,6 +106,10 @@ class Plan:
     seed: int
     evaluations: int
     search_n: int
+    #: Whether the user named the adversaries, and gave a separation or a cooldown.
+    _named: bool = field(init=False, repr=False)
+    _rule_given: bool = field(init=False, repr=False)
+    _own_trials: list[Trial] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, low in (("n", 1), ("search_n", 1), ("lies", 0)):
@@ -84,9 +117,38 @@ class Plan:
         whole_number("budget", self.budget, 0)
         whole_number("evaluations", self.evaluations, 0)
         first_episodes(1 if self.episodes is None else self.episodes, self.seed)
-        object.__setattr__(self, "adversaries", chosen_adversaries(self.adversaries, self.evaluations))
-        if not QueryRule(self.separation, None, self.cooldown).given():
-            object.__setattr__(self, "separation", DEFAULT_SEPARATION)
+        settle = vars(self).update  # A plan is frozen from here on.
+        settle(_named=self.adversaries is not None)
+        settle(_rule_given=bool(QueryRule(self.separation, None, self.cooldown).given()))
+        if not self._rule_given:
+            settle(separation=DEFAULT_SEPARATION)
+        entries = _as_list(self.adversaries) if self._named else []
+        own = _own.by_name(filter(_own.is_own, entries), _BUILT_IN)
+        names = [entry for entry in entries if not _own.is_own(entry)]
+        if names or not own:
+            names = chosen_adversaries(names if self._named else None, self.evaluations)
+        settle(adversaries=names, _own_trials=[self._own_trial(name, env) for name, env in own.items()])
+
+    def settings(self) -> dict[str, Any]:
+        """What a results folder records of it."""
+        settings = {part.name: getattr(self, part.name) for part in fields(self) if part.init}
+        own = {trial.adversary: trial.own.settings() for trial in self._own_trials if trial.own}
+        return settings | ({"own": own} if own else {})
+
+    def _own_trial(self, name: str, env: Registration) -> Trial:
+        """It gets the size and the rule if it accepts them, but a rule of its own comes before the default."""
+        size = {"n": self.n} if _own.accepts(env, n=self.n) else {}
+        config = make_env(env.id, **size).config
+        rule = self._chasing_rule().given()
+        overrides = self._rule_given or self.budget == 0 or not config.terms.rule.given()
+        if overrides and _own.accepts(env, **size, **rule):
+            config = make_env(env.id, **size, **rule).config
+        return replace(self._trial(name), n=config.n, rule=config.terms.rule, own=env, takes_n=bool(size))
+
+    def _chasing_rule(self) -> QueryRule:
+        if self.budget == 0:
+            return QueryRule(budget=0)
+        return QueryRule(separation=self.separation, cooldown=self.cooldown)
 
     def _trial(self, name: str) -> Trial:
         trial = Trial(
@@ -97,6 +159,14 @@ class Plan:
             seed=self.seed,
             open_ended=self.episodes is None,
         )
+        if name in _CHASES:
+            return replace(
+                trial,
+                rule=self._chasing_rule(),
+                lies=self.lies if name == "LyingChaseSearch" else 0,
+                evaluations=self.evaluations if name in CHASE_SEARCHES else 0,
+                optional=not self._named,
+            )
         if name in BUDGET_STARS:
             return replace(trial, rule=QueryRule(budget=self.budget))
         if name in SEARCHES:  # A small instance still gets a query, halfway through.
@@ -111,11 +181,21 @@ class Plan:
     def table(self) -> list[Trial]:
         """A trial for each adversary, and a second one with lies for those that can tell them."""
         trials = []
-        for name in self.adversaries or ():
-            trials.append(self._trial(name))
-            if self.lies and name in SEPARATION_STARS:
-                trials.append(replace(trials[-1], lies=self.lies))
-        return trials
+        for trial in map(self._trial, self.adversaries):
+            can_lie = trial.lies and len(earliest_queries(trial.rule, trial.n))
+            if trial.adversary != "LyingChaseSearch" or can_lie or self._named:
+                trials.append(trial)
+            if self.lies and trial.adversary in SEPARATION_STARS:
+                trials.append(replace(trial, lies=self.lies))
+        return trials + self._own_trials
+
+    def growth(self) -> list[Trial]:
+        """ChaseSearch again, for n = 4, 8, 16, ... up to the full size."""
+        if "ChaseSearch" not in self.adversaries:
+            return []
+        full = self._trial("ChaseSearch")
+        sizes = [2**power for power in range(2, (self.n - 1).bit_length())]
+        return [*(replace(full, n=size, optional=True) for size in sizes), full]
 
     def errors(self) -> list[Trial]:
         """LieSearch again, for several caps on the error."""

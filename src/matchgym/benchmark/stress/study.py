@@ -1,8 +1,8 @@
 """`stress`: list a job for each trial and policy, have the runner play them, and gather the rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -15,12 +15,14 @@ from matchgym.benchmark._runner.identity import describe
 from matchgym.benchmark._runner.jobs import Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, resolve_policies
+from matchgym.benchmark.stress import _worst
+from matchgym.benchmark.stress._verdict import verdicts
 from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
 from matchgym.benchmark.stress.trial import TrialJob, worst_of
 from matchgym.core.policy import Policy
 
-#: The result of each trial and policy, by the policy's label.
-_Results: TypeAlias = Mapping[tuple[Trial, str], Result]
+#: Jobs, each with its result.
+_Played: TypeAlias = list[tuple[TrialJob, Result]]
 
 DEFAULT_POLICIES = ("greedy", "permutation", "parsimonious")
 _MEASURED = [
@@ -33,13 +35,14 @@ _MEASURED = [
     "invalid_actions",
 ]
 _CLAIMED = ["lower_bound", "theorem", "holds", "upper_bound", "guarantee", "guarantee_broken"]
-_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, "skipped", "note", "doubt", "error_ratio"]
+_REMARKS = ["skipped", "note", "doubt", "error_ratio", "remark", "reacts", "randomised"]
+_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, *_REMARKS]
 _COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken"), "Int64")
 
 
 def _jobs(plan: Plan, policies: Mapping[str, Policy], with_report: bool) -> list[TrialJob]:
     table = plan.table()
-    trials = table + plan.curves() + plan.errors() if with_report else table
+    trials = table + plan.curves() + plan.errors() + plan.growth() if with_report else table
     return [
         TrialJob(
             task=f"{trial.adversary} at n = {trial.n}, {trial.rule}",
@@ -53,8 +56,8 @@ def _jobs(plan: Plan, policies: Mapping[str, Policy], with_report: bool) -> list
     ]
 
 
-def _only(results: _Results, trials: list[Trial]) -> _Results:
-    return {key: result for trial in trials for key, result in results.items() if key[0] == trial}
+def _only(played: _Played, trials: list[Trial]) -> _Played:
+    return [(job, result) for trial in dict.fromkeys(trials) for job, result in played if job.trial == trial]
 
 
 def _frame(rows: list[dict[str, Any]], columns: list[str] | None) -> pd.DataFrame:
@@ -62,27 +65,57 @@ def _frame(rows: list[dict[str, Any]], columns: list[str] | None) -> pd.DataFram
     return frame.astype({name: kind for name, kind in _COUNTS.items() if name in frame})
 
 
-def _summary(results: _Results) -> pd.DataFrame:
-    rows = [
-        {"policy": str(label), **trial.columns(), **result.extra["row"]}
-        for (trial, label), result in results.items()
-    ]
-    return _frame(rows, _COLUMNS)
+def _names(job: TrialJob) -> dict[str, Any]:
+    return {"policy": str(job.label), **job.trial.columns()}
 
 
-def _episodes(results: _Results) -> pd.DataFrame:
+def _summary(played: _Played) -> pd.DataFrame:
+    unless_played = {"reacts": False, "randomised": False}
+    return _frame([_names(job) | unless_played | result.extra["row"] for job, result in played], _COLUMNS)
+
+
+def _episodes(played: _Played) -> pd.DataFrame:
     rows: list[Any] = [
-        {"policy": str(label), **trial.columns(), **episode}
-        for (trial, label), result in results.items()
-        for episode in result.episodes.to_dict("records")
+        {**_names(job), **episode} for job, result in played for episode in result.episodes.to_dict("records")
     ]
     return _frame(rows, None if rows else ["policy", *KEYS])
+
+
+def _write_report(
+    folder: Path,
+    plan: Plan,
+    played: _Played,
+    summary: pd.DataFrame,
+    workers: Workers,
+    settings: Mapping[str, Any],
+    command: str | None,
+) -> None:
+    from matchgym.benchmark.reports._writer import Picture
+    from matchgym.benchmark.stress.report import Findings, save_stress
+
+    table = _only(played, plan.table())
+    pictures = []
+    for verdict in verdicts(summary):
+        row = verdict.with_true or verdict.with_false
+        if row and row.n <= _worst.LARGEST_SHOWN:
+            path = (folder / row.worst_file).with_suffix(".png")
+            _worst.draw(*table[row.Index], path)
+            pictures.append(
+                Picture(path.read_bytes(), f"The worst episode of {row.policy} on {row.adversary}.")
+            )
+    findings = Findings(
+        _summary(_only(played, plan.growth())), _worst.audits(summary, table, workers), pictures
+    )
+    curves = _summary(_only(played, plan.curves()))
+    errors = _summary(_only(played, plan.errors()))
+    episodes = _episodes(_only(played, plan.table() + plan.curves()))
+    save_stress(folder, summary, curves, episodes, settings, command, errors, findings=findings)
 
 
 def stress(
     policies: Policies = None,
     *,
-    adversaries: str | Iterable[str] | None = None,
+    adversaries: Any = None,
     n: int = 100,
     separation: int | None = None,
     budget: int = DEFAULT_BUDGET,
@@ -97,53 +130,69 @@ def stress(
     overwrite: bool = False,
     progress: bool = False,
     command: str | None = None,
+    finds: PathLike | None = None,
 ) -> pd.DataFrame:
     """Measure how badly policies can be made to do, beside what is provably unavoidable.
 
     Args:
         policies: as for `evaluate`. By default `greedy`, `permutation` and `parsimonious`.
-        adversaries: names from `matchgym list`, "LineSearch", "PlaneSearch" and "LieSearch". By default all.
-        n: the size of the stars, and of GreedyTrap if that is at most 40.
-        budget: the rule on the two budget stars.
-        separation, cooldown: the rule everywhere else; separation 10 if neither is given.
-        lies: the separation stars are played a second time with this many; 0 leaves that out.
-        episodes: for each row. By default at least 100 on the random stars and the searches' finds, else 10,
-            and doubled while the ratios vary and are too few for their tail.
+        adversaries: by default all built-in ones and all searches. Give the name of an adversary from
+            `matchgym list`; "ChaseSearch", "LyingChaseSearch", "LineSearch", "PlaneSearch" or "LieSearch"; a
+            workload or an adversary of your own, as an id, a `Source` or "file.py:object"; or a list of these.
+        n: the number of servers. GreedyTrap has 12 if this is above 40.
+        separation: the query rule, except on the two budget stars. It is 10 unless a cooldown is given.
+        budget: the query rule on the two budget stars. With 0, the chases and your own sources allow no query either.
+        cooldown: a query rule in place of the separation, or beside it.
+        lies: how many false answers LyingChaseSearch and a second play of the separation stars give; 0 for none.
+        episodes: for each row. By default at least 100 where chance matters and 10 elsewhere, and doubled while
+            the ratios vary and are too few for their tail.
+        seed: of the searches, and of each row's first episode.
         evaluations: the episodes that each search may play; 0 turns the searches off.
-        search_n: the size of the searches' instances. Their k is at most half of it, rounded up.
-        out: a folder for the report, the episodes, the worst instances, and curves against k and B.
-            After an interruption the same call resumes.
-        command: the command line to record there.
+        search_n: the size for LineSearch, PlaneSearch and LieSearch. Their k is at most half of it, rounded up.
+        jobs: the number of processes, or −1 for one a core.
+        out: a folder for the report, the episodes and the worst instances. After an interruption or an error,
+            the same call resumes.
+        overwrite: replace earlier results in `out`.
+        progress: show a bar on standard error.
+        command: the command line to record in `out`.
+        finds: without `out`, a folder in which to save just the instances that the searches find.
 
     Returns:
-        A row for each adversary and policy: the setting; `ratio` (the mean) with `ratio_low` and
-        `ratio_high` (95%) and `ratio_max`; the means of `queries`, `prediction_error`, `error_ratio` (η / OPT)
-        and
-        `invalid_actions`; `lower_bound`, its `theorem`, and whether it `holds` in every episode or on
-        average; the policy's own `upper_bound` on the mean ratio, its `guarantee` in words, and the
-        episodes with the `guarantee_broken`; `skipped`; and a `note` with the reason for a skip or a
-        missing lower bound. A bound that is not proven is NaN, and so is an interval
-        that is in `doubt`. With `out`, also the `worst_file`.
+        A row for each adversary and policy. Besides the setting, it has:
+
+        - `ratio`, the mean, with `ratio_low` and `ratio_high` (95%; NaN if in `doubt`) and `ratio_max`;
+        - the means of `queries`, `prediction_error`, `error_ratio` (η / OPT) and `invalid_actions`;
+        - `lower_bound`, its `theorem` and how it `holds`, or else NaN and a `note` with the reason;
+        - the policy's own `upper_bound` on the mean ratio, its `guarantee` in words, and the number of episodes
+          with the `guarantee_broken`;
+        - `skipped`, with the reason in `note`, and a `remark` if a search passed over layouts;
+        - whether the adversary `reacts` to the policy's choices, and whether the policy is known to be `randomised`;
+        - `replay_options` for `matchgym render`, and with `out` or `finds` the `worst_file` in that folder.
+
+    Example:
+        >>> import matchgym
+        >>> table = matchgym.stress(["greedy", "permutation"], adversaries="ChaseSearch", n=8, evaluations=50)
+        >>> table["ratio"].round().tolist()
+        [255.0, 15.0]
     """
     workers = Workers(jobs)
     plan = Plan(adversaries, n, separation, budget, cooldown, lies, episodes, seed, evaluations, search_n)
     folder = None if out is None else check_folder(out, overwrite=overwrite)
-    resolved = resolve_policies(DEFAULT_POLICIES if policies is None else policies)
+    if policies is None or isinstance(policies, Iterator):
+        policies = list(policies or DEFAULT_POLICIES)
+    resolved = resolve_policies(policies)
+    texts = _worst.policy_texts(policies, resolved)
     # Described now, before the policies have any state.
-    settings = describe({"policies": resolved, **asdict(plan), "grid": KEYS}) if folder else {}
+    settings = describe({"policies": resolved, **plan.settings(), "grid": KEYS}) if folder else {}
     work = _jobs(plan, resolved, with_report=folder is not None)
     with owned(folder, "stress", settings, command, overwrite) if folder else nullcontext() as place:
-        played = run(work, workers, place, progress=progress, unit="trials")
-        results = {(job.trial, job.label): result for job, result in zip(work, played, strict=True)}
-        table = _only(results, plan.table())
+        played = list(zip(work, run(work, workers, place, progress=progress, unit="trials"), strict=True))
+        table = _only(played, plan.table())
         summary = _summary(table)
+        summary["replay_options"] = [_worst.replay_options(job, result, texts) for job, result in table]
+        if saved_in := place or finds:
+            instances = (worst_of(result) for _, result in table)
+            summary["worst_file"] = _worst.save_worst(Path(saved_in), summary, instances)
         if place is not None:
-            from matchgym.benchmark.stress.report import save_stress, save_worst
-
-            summary["worst_file"] = save_worst(place, summary, map(worst_of, table.values()))
-            curves = _only(results, plan.curves())
-            errors = _summary(_only(results, plan.errors()))
-            save_stress(
-                place, summary, _summary(curves), _episodes({**table, **curves}), settings, command, errors
-            )
+            _write_report(place, plan, played, summary, workers, settings, command)
     return summary

@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from matchgym.benchmark.reports.tables import number, with_interval
-from matchgym.benchmark.stress.plan import ERROR_CAP
+from matchgym.benchmark.stress.plan import ERROR_CAP, SEARCHES
 from matchgym.core.rules import QueryRule
 
 TITLE = "cost / OPT against the adversaries, beside the proven bounds"
 
 
-def _adversary(row: Any) -> str:
+def adversary_name(row: Any) -> str:
+    """The adversary of a row of the summary, with its lies."""
     lies = {0: "", 1: " (1 lie)"}.get(row.lies, f" ({row.lies} lies)")
     return f"{row.adversary}{lies}"
 
@@ -26,26 +27,28 @@ def _in_doubt(row: Any) -> bool:
     return isinstance(getattr(row, "doubt", None), str)
 
 
-def _ratio(row: Any) -> str:
+def ratio_cell(row: Any, decimals: int = 3) -> str:
+    """A row's mean ratio, with its interval if its episodes differ."""
     if _in_doubt(row):
-        return f"{number(row.ratio)} ± ?"
+        return f"{number(row.ratio, decimals)} ± ?"
     varies = row.ratio_high > row.ratio * (1 + 1e-9)
-    return with_interval(row.ratio, row.ratio_high) if varies else number(row.ratio)
+    return with_interval(row.ratio, row.ratio_high, decimals) if varies else number(row.ratio, decimals)
 
 
 def _theorem(row: Any) -> str:
     if pd.isna(row.theorem):
         return "skipped" if row.skipped else "none"
-    return f"{row.theorem} (mean)" if row.holds == "on average" else str(row.theorem)
+    scope = {"on average": " (mean)", "in every episode": ""}.get(row.holds, f" ({row.holds})")
+    return f"{row.theorem}{scope}"
 
 
 def stress_cells(summary: pd.DataFrame) -> pd.DataFrame:
     """What `stress` returned, as text. η and invalid actions show if there are any."""
     rows = list(summary.itertuples())
-    cells = pd.DataFrame({"adversary": map(_adversary, rows), "n": map(str, summary["n"])})
+    cells = pd.DataFrame({"adversary": map(adversary_name, rows), "n": map(str, summary["n"])})
     cells["rule"] = list(map(_rule, rows))
     cells["policy"] = list(summary["policy"])
-    cells["ratio (95%)"] = list(map(_ratio, rows))
+    cells["ratio (95%)"] = list(map(ratio_cell, rows))
     cells["lower bound"] = list(map(number, summary["lower_bound"]))
     cells["upper bound"] = list(map(number, summary["upper_bound"]))
     cells["theorem"] = list(map(_theorem, rows))
@@ -58,7 +61,9 @@ def stress_cells(summary: pd.DataFrame) -> pd.DataFrame:
 def brief_cells(summary: pd.DataFrame) -> pd.DataFrame:
     """The same for a terminal of 80 columns. `settings_notes` has what is left out."""
     cells = stress_cells(summary).drop(columns=["n", "rule", "theorem"])
-    cells["adversary"] = [f"{row.adversary}+{row.lies}".removesuffix("+0") for row in summary.itertuples()]
+    cells["adversary"] = [
+        f"{row.adversary}+{row.lies}" if row.lies else row.adversary for row in summary.itertuples()
+    ]
     return cells.rename(columns={"lower bound": "at least", "upper bound": "at most"})
 
 
@@ -71,6 +76,8 @@ def settings_notes(summary: pd.DataFrame) -> list[str]:
         parts = [f"n = {first.n}", _rule(first)]
         if first.lies:
             parts.append(f"{first.lies} false answer(s)")
+        if first.adversary in SEARCHES:
+            parts.append("a quick look")
         if first.adversary == "LieSearch":
             parts.append(f"false answers up to η = {ERROR_CAP:g}·OPT")
         parts += dict.fromkeys(_theorem(row) for row in rows if pd.notna(row.theorem))
@@ -85,17 +92,29 @@ def _listed(names: Iterable[str], joint: str = ", ") -> str:
 def stress_notes(summary: pd.DataFrame) -> list[str]:
     """Broken guarantees, the reasons for skips and missing bounds, and each policy's guarantee."""
     notes = [
-        f"{row.policy} broke its own guarantee on {_adversary(row)}, "
+        f"{row.policy} broke its own guarantee on {adversary_name(row)}, "
         f"in {row.guarantee_broken} of {row.episodes} episodes."
         for row in summary[summary["guarantee_broken"].fillna(0) > 0].itertuples()
     ]
+    always = summary[summary["holds"] == "in every episode"]
+    for row in always[always["ratio"] < always["lower_bound"] * (1 - 1e-9)].itertuples():
+        notes.append(
+            f"The lower bound that {adversary_name(row)} states is false: {row.policy} stayed below it."
+        )
     for (skipped, reason), group in summary.groupby(["skipped", "note"], sort=False):
-        places = _listed(map(_adversary, group.itertuples()), " and ")
+        places = _listed(map(adversary_name, group.itertuples()), " and ")
         start = "Skipped" if skipped else "No lower bound for"
         notes.append(f"{start} {_listed(group['policy'])} on {places}: {reason}.")
     notes += [
-        f"{row.policy} on {_adversary(row)}: {row.doubt}." for row in summary.itertuples() if _in_doubt(row)
+        f"{row.policy} on {adversary_name(row)}: {row.doubt}."
+        for row in summary.itertuples()
+        if _in_doubt(row)
     ]
+    if "remark" in summary:
+        for (policy, remark), group in summary.groupby(["policy", "remark"], sort=False):
+            notes.append(
+                f"{policy} on {_listed(map(adversary_name, group.itertuples()), ' and ')}: {remark}."
+            )
     for policy, group in summary.dropna(subset="guarantee").groupby("policy", sort=False):
         notes.append(f"The upper bound of {policy} is cost ≤ {_listed(group['guarantee'], '; ')}.")
     if (summary["holds"] == "on average").any():

@@ -9,21 +9,24 @@ import pandas as pd
 
 from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym._runtime.user_code import blamed
+from matchgym.adversaries._chase import Chase
 from matchgym.adversaries.adversary import Adversary, LowerBound
 from matchgym.baselines.algorithm import Guarantee, is_compiled
-from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark._make_env import make_as_registered, raw_env
 from matchgym.benchmark._runner import jobs
 from matchgym.benchmark._runner.rollout import Rollout, playing, rollout
 from matchgym.benchmark.intervals import Sample
+from matchgym.benchmark.stress._chase_search import ChaseSearch, in_words
 from matchgym.benchmark.stress._coordinates import WithoutCoordinates
-from matchgym.benchmark.stress.plan import SEARCHES, Trial
+from matchgym.benchmark.stress.plan import CHASE_SEARCHES, SEARCHES, Trial
 from matchgym.benchmark.stress.search import env_of, worst_found
 from matchgym.benchmark.summary import named
 from matchgym.core.instance import Instance
 from matchgym.core.optimum import competitive_ratio
-from matchgym.core.policy import Policy, name_of
+from matchgym.core.policy import Policy, as_policy, name_of
 from matchgym.core.setting import Setting
 from matchgym.envs.env import MatchingEnv
+from matchgym.envs.fixed import FixedSource
 
 #: A star's file holds all its distances: 20 MB at this n.
 LARGEST_SAVED_STAR = 2000
@@ -73,28 +76,59 @@ def _upper_bound(rollouts: list[Rollout], guarantees: list[Guarantee | None]) ->
     }
 
 
-def _lower_bound(env: MatchingEnv, fixed_schedule: bool) -> dict[str, Any]:
+def _lower_bound(trial: Trial, env: MatchingEnv, fixed_schedule: bool) -> dict[str, Any]:
     source = env.config.source
-    bound = LowerBound(None, "a search proves no bound; worse instances may exist")
-    if isinstance(source, Adversary):
+    if trial.adversary in CHASE_SEARCHES:  # A fixed sequence need not hold a randomised policy to the floor.
+        found = env.played()
+        bound = Chase(layout=found.servers, start=found.requests[0], lies=trial.lies).lower_bound(trial.rule)
+        return {"lower_bound": bound.ratio, "theorem": bound.reason, "holds": "for deterministic policies"}
+    if trial.is_search:
+        bound = LowerBound(None, "a search proves no bound; worse instances may exist")
+    elif isinstance(source, Adversary):
         bound = source.lower_bound(env.config.terms.rule, fixed_schedule=fixed_schedule)
+    else:
+        bound = LowerBound(None, "it states none")
     if bound.ratio is None:
         return {"note": bound.reason}
     holds = "on average" if bound.on_average else "in every episode"
     return {"lower_bound": bound.ratio, "theorem": bound.reason, "holds": holds}
 
 
-def _environment(trial: Trial, policy: Policy) -> MatchingEnv:
-    if trial.adversary in SEARCHES:
+class Match(NamedTuple):
+    """An environment, the policy as it plays there, and what the user should know of the search."""
+
+    env: MatchingEnv
+    policy: Policy
+    remark: str | None = None
+
+
+def set_up(trial: Trial, policy: Policy, found: Instance | None = None) -> Match:
+    """Make the trial's adversary, or run its search unless it has `found` its instance before."""
+    if trial.is_search and found is not None:
+        return Match(env_of(found, trial.rule), policy)
+    if trial.adversary in CHASE_SEARCHES:
+        search = ChaseSearch(policy, trial.rule, trial.seed, trial.lies)
+        found = search.run(trial.n, trial.evaluations)
+        return Match(env_of(found, trial.rule), policy, search.remark())
+    if trial.is_search:
         dimensions = SEARCHES[trial.adversary]
-        return worst_found(
+        env = worst_found(
             policy, trial.rule, trial.n, dimensions, trial.evaluations, trial.seed, trial.error_cap
         )
-    lies = {"lies": trial.lies} if trial.lies else {}
+        return Match(env, policy)
     try:
-        return make_env(trial.adversary, n=trial.n, **trial.rule.given(), **lies)
+        made = make_as_registered(trial.own.id if trial.own else trial.adversary, **trial.arguments())
     except InputError as refusal:  # The plan has checked each argument, so it is their combination.
         raise UnsupportedSetting(str(refusal)) from refusal
+    return Match(raw_env(made), as_policy(policy, made) if trial.own else policy)
+
+
+def _as_played(env: MatchingEnv) -> Instance | None:
+    """The episode that has just ended, with any lies that the policy did not ask for, if it is small enough."""
+    if not env.config.dimensions and env.n > LARGEST_SAVED_STAR:
+        return None
+    played = env.played()
+    return replace(played, predictions={**env.episode.optimum().instance.predictions, **played.predictions})
 
 
 def _table(trial: Trial, rollouts: list[Rollout]) -> pd.DataFrame:
@@ -117,9 +151,9 @@ def _error_ratio(played: Rollout) -> float:
     return competitive_ratio(played.prediction_error, played.optimal_cost) if played.prediction_error else 0
 
 
-def _measure(trial: Trial, env: MatchingEnv, policy: Policy, label: str) -> Result:
-    has_coordinates = env.config.dimensions > 0
-    player = policy if has_coordinates else WithoutCoordinates(policy)
+def _measure(trial: Trial, match: Match, label: str) -> Result:
+    env, policy, remark = match
+    player = policy if env.config.dimensions else WithoutCoordinates(policy)
     rollouts: list[Rollout] = []
     guarantees = []
     highest = 0.0
@@ -133,7 +167,7 @@ def _measure(trial: Trial, env: MatchingEnv, policy: Policy, label: str) -> Resu
             guarantees.append(_guarantee(policy, env.setting, played))
         if played.ratio > highest:
             highest = played.ratio
-            worst = env.played() if has_coordinates or env.n <= LARGEST_SAVED_STAR else None
+            worst = _as_played(env)
         if len(rollouts) == wanted:
             wanted = _episodes_wanted(trial, rollouts)
 
@@ -146,10 +180,14 @@ def _measure(trial: Trial, env: MatchingEnv, policy: Policy, label: str) -> Resu
         "ratio_max": highest,
         **{name: fmean(table[name]) for name in ("queries", "prediction_error", "invalid_actions")},
         "error_ratio": fmean(map(_error_ratio, rollouts)),
-        **_lower_bound(env, has_fixed_schedule(policy) and len(schedules) == 1),
+        **_lower_bound(trial, env, has_fixed_schedule(policy) and len(schedules) == 1),
         **_upper_bound(rollouts, guarantees),
         "skipped": False,
         "doubt": ratios.doubt or None,
+        "remark": remark,
+        "worst_seed": trial.seed + int(table["ratio"].argmax()),
+        "reacts": getattr(env.config.source, "reacts", not isinstance(env.config.source, FixedSource)),
+        "randomised": bool(getattr(policy, "randomised", False) or (trial.is_search and ratios.varies)),
     }
     episodes: Any = table.to_dict("records")
     return Result(row, episodes, worst)
@@ -165,10 +203,11 @@ def run_trial(
     label = label or name_of(policy)
     try:
         with blamed(lambda: f"{label} was on trial against {trial.adversary}, from seed {trial.seed}"):
-            env = _environment(trial, policy) if found is None else env_of(found, trial.rule)
-            return _measure(trial, env, policy, label)
-    except UnsupportedSetting as reason:
-        return Result({"episodes": 0, "skipped": True, "note": " ".join(str(reason).split())}, [])
+            return _measure(trial, set_up(trial, policy, found), label)
+    except Exception as error:
+        if not trial.optional and not isinstance(error, UnsupportedSetting):
+            raise
+        return Result({"episodes": 0, "skipped": True, "note": in_words(error)}, [])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,15 +225,15 @@ class TrialJob(jobs.Job):
     def play(self) -> jobs.Result:
         row, episodes, worst = run_trial(self.trial, self.policy, self.label, self.found)
         extra: dict[str, Any] = {"row": row}
-        if worst and (self.keeps_worst or self.trial.adversary in SEARCHES):
+        if worst and (self.keeps_worst or self.trial.is_search):
             extra["worst"] = json.dumps(worst.to_json())
         return jobs.Result(pd.DataFrame(episodes), extra, declined=row["note"] if row["skipped"] else None)
 
     def sample(self, saved: jobs.Result) -> "TrialJob | None":
-        if is_compiled(self.policy):
+        if is_compiled(self.policy) and self.trial.own is None:
             return None
         trial = replace(self.trial, episodes=min(self.trial.episodes, _SAMPLED), open_ended=False)
-        return replace(self, trial=trial, found=worst_of(saved) if trial.adversary in SEARCHES else None)
+        return replace(self, trial=trial, found=worst_of(saved) if trial.is_search else None)
 
 
 def worst_of(result: jobs.Result) -> Instance | None:
