@@ -1,4 +1,4 @@
-"""The stored form of a learned policy: an `.npz` file that loads without pickle."""
+"""The stored form of a network: an `.npz` file that loads without pickle."""
 
 import zipfile
 import zlib
@@ -15,11 +15,13 @@ from matchgym._runtime.digests import digest
 from matchgym._runtime.errors import InputError
 from matchgym.views.features import CONTEXT_FEATURES, SERVER_FEATURES, Singles
 
+SHIPPED_FOLDER = Path(__file__).with_name("shipped")
+
 FORMAT = "matchgym-weights"
 VERSION = 1
 WIDTH = 64
 QUERY_WIDTH = 32
-#: Each linear layer's inputs and outputs. A layer has a `.weight` (outputs × inputs) and a `.bias`.
+#: The layers of `learned`.
 LAYERS = {
     "server": (SERVER_FEATURES - 1, WIDTH),
     "context": (CONTEXT_FEATURES, WIDTH),
@@ -32,26 +34,38 @@ LAYERS = {
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The network's parameters, with the command and the seed that made them."""
+    """The parameters of `learned`. The later networks subclass it, each with a format and layers of its own.
 
-    #: The format of the file, and the layers that it holds.
+    Attributes:
+        arrays: for each layer, its `.weight` (outputs × inputs) and its `.bias`.
+        command: the command that trained them.
+        seed: the training seed.
+    """
+
+    #: The name of the file's format.
     kind: ClassVar[str] = FORMAT
+    #: Each linear layer's number of inputs and of outputs.
     layers: ClassVar[dict[str, tuple[int, int]]] = LAYERS
 
     arrays: dict[str, Singles]
     command: str = ""
     seed: int = 0
 
+    @classmethod
+    def given(cls, weights: Self | files.PathLike) -> Self:
+        """The weights themselves, or those in a file."""
+        return weights if isinstance(weights, Weights) else cls.load(weights)
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the parameters."""
-        return digest(*(array.tobytes() for _, array in sorted(self.arrays.items())))
+        return digest(*(self.arrays[name].tobytes() for name in sorted(self.arrays)))
 
     @cached_property
     def packed(self) -> tuple[Singles, ...]:
-        """The layers in order, as `layers.py` takes them."""
-        parts = ((self.arrays[f"{name}.weight"].T, self.arrays[f"{name}.bias"]) for name in self.layers)
-        return tuple(np.ascontiguousarray(np.vstack(part), np.float32) for part in parts)
+        """The layers in order, as `dense` takes them."""
+        stacked = (np.vstack([self.arrays[f"{name}.weight"].T, self.arrays[f"{name}.bias"]]) for name in self.layers)
+        return tuple(np.ascontiguousarray(layer, np.float32) for layer in stacked)
 
     def apply(self, layer: str, inputs: Singles) -> Singles:
         """A linear layer's outputs."""
@@ -79,24 +93,15 @@ class Weights:
             with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
                 found = {name: np.asarray(stored[name]) for name in stored}
         except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(
-                f"cannot read {path} ({error}); give a policy.npz from `matchgym train`"
-            ) from error
+            raise InputError(f"cannot read {path} ({error}); give a policy.npz from `matchgym train`") from error
         marks = {name: value.item() for name, value in found.items() if value.ndim == 0}
         files.check_format(marks, cls.kind, VERSION, path)
-        shapes: dict[str, tuple[int, ...]] = {
-            f"{name}.weight": (outputs, inputs) for name, (inputs, outputs) in cls.layers.items()
-        }
-        for name, shape in (
-            shapes := shapes | {f"{name}.bias": size[1:] for name, size in cls.layers.items()}
-        ).items():
-            array = found.get(name)
-            if (
-                array is None
-                or array.shape != shape
-                or array.dtype.kind != "f"
-                or not np.isfinite(array).all()
-            ):
-                raise InputError(f"{path} has no finite {name} of shape {shape}; train the policy again")
-        arrays = {name: found[name].astype(np.float32) for name in shapes}
+
+        arrays = {}
+        for layer, (inputs, outputs) in cls.layers.items():
+            for name, shape in ((f"{layer}.weight", (outputs, inputs)), (f"{layer}.bias", (outputs,))):
+                array = found.get(name, np.empty(0))
+                if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
+                    raise InputError(f"{path} has no finite {name} of shape {shape}; train the policy again")
+                arrays[name] = array.astype(np.float32)
         return cls(arrays, str(marks.get("command", "")), int(marks.get("seed", 0)))
