@@ -61,10 +61,12 @@ class Question(NamedTuple):
     Attributes:
         prior: the worth of asking by the two rules alone.
         inputs: those of the correction. They are a 1 and the situation, once for each rule, times that rule's share.
+        common: the share of the rule for common surprises.
     """
 
     prior: float
     inputs: Singles
+    common: float
 
 
 #: The number of the correction's inputs.
@@ -81,7 +83,7 @@ def question(now: Situation, surprise_rate: float) -> Question:
     common = min(max((surprise_rate - _RARE) / (_COMMON - _RARE), 0), 1)
     features = np.clip([1, *now], -_LARGEST_FEATURE, _LARGEST_FEATURE)
     inputs = np.outer([common, 1 - common], features).ravel().astype(np.float32)
-    return Question(common * if_common + (1 - common) * if_rare, inputs)
+    return Question(common * if_common + (1 - common) * if_rare, inputs, common)
 
 
 class Stakes:

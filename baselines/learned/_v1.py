@@ -47,8 +47,8 @@ class WeightsV1(Weights):
         """Each candidate's score, and its row of the last layer's outputs."""
         return score_candidates(self.packed[:6], choice.guesses, choice.inputs, choice.context)
 
-    def scores(self, choice: Choice) -> Singles:
-        """For each candidate, its regret as the network foresees it, up to a constant. The least is the best."""
+    def prices(self, choice: Choice) -> Singles:
+        """Each candidate's score: its regret as the network foresees it, up to a constant. The least is the best."""
         return self.outputs(choice)[0]
 
 
@@ -110,7 +110,7 @@ class UnguardedV1(Algorithm):
 
     def pick(self, choice: Choice) -> int:
         """The candidate with the least score."""
-        return int(choice.servers[self.weights.scores(choice).argmin()])
+        return int(choice.servers[self.weights.prices(choice).argmin()])
 
     def in_endgame(self) -> bool:
         """Whether few servers are free, and there is no prediction to go by."""

@@ -44,8 +44,7 @@ def label_of(text: str) -> str:
 
 
 def _from_weights(path: Path) -> Any:
-    is_v1 = resolve_name("matchgym.baselines.learned_v1:PriceWeights").is_in(path)
-    policy = resolve_name("matchgym.baselines:LearnedV1" if is_v1 else "matchgym.baselines:Learned")(path)
+    policy = resolve_name("matchgym.baselines.learned:load_policy")(path)
     settings = path.with_name("settings.json")
     if settings.is_file():
         policy.trained_with = settings.read_text(encoding="utf-8", errors="replace")

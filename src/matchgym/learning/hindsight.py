@@ -1,4 +1,4 @@
-"""What each choice costs in hindsight. It teaches the learner; no policy ever observes it."""
+"""The environments on which `learned` is trained. Their regrets teach the learner; no policy ever observes them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from matchgym.envs.fixed import FixedEpisode, FixedSource
-from matchgym.envs.referee import ROUND
+from matchgym.envs.fixed import FixedSource
 from matchgym.envs.vector import MatchingVectorEnv
 from matchgym.learning.vec_env import FeatureVecEnv
-from matchgym.views.regrets import regrets as regrets
+from matchgym.views.regrets import Hindsight
 
 
 class TrainingEnv(FeatureVecEnv):
@@ -22,22 +21,16 @@ class TrainingEnv(FeatureVecEnv):
 
     def __init__(self, batches: Sequence[MatchingVectorEnv]) -> None:
         super().__init__(batches)
-        self.has_hindsight = all(isinstance(batch.task.source, FixedSource) for batch in batches)
-        #: The regret of each server for the requests now shown.
+        self.has_hindsight = all(isinstance(batch.config.source, FixedSource) for batch in batches)
+        #: The regret of each server for the requests now shown, and 0 for a used one.
         self.regrets = np.zeros((self.num_envs, batches[0].n), np.float32)
-
-    def _look_ahead(self) -> None:
-        for i, (batch, row) in enumerate(self.seats if self.has_hindsight else ()):
-            board, episode = batch.board, batch.board.episodes[row]
-            assert isinstance(episode, FixedEpisode)
-            if board.counters[row, ROUND] != self._rounds[i]:  # A query leaves the regrets as they are.
-                self._rounds[i] = board.counters[row, ROUND]
-                self.regrets[i] = regrets(episode.solved.distances, board.available[row]) / self.bank.units[i]
+        self._hindsight: dict[int, Hindsight] = {}
 
     def reset(self) -> Any:
         obs = super().reset()
-        self._rounds = np.zeros(self.num_envs, np.int64)
-        self._look_ahead()
+        if self.has_hindsight:
+            for i in range(self.num_envs):
+                self._look_ahead(i, obs, None)
         return obs
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -45,8 +38,20 @@ class TrainingEnv(FeatureVecEnv):
         obs, rewards, dones, infos = super().step_wait()
         rewards = (rewards / units).astype(np.float32)
         if self.has_hindsight:
-            serving = np.flatnonzero(self._actions < self.regrets.shape[1])
-            rewards[serving] = -self.regrets[serving, self._actions[serving]]
-            self._rounds[dones] = 0
-            self._look_ahead()
+            # A query leaves the regrets as they are.
+            for i in np.flatnonzero(self._actions < self.regrets.shape[1]).tolist():
+                server = int(self._actions[i])
+                rewards[i] = -self.regrets[i, server]
+                self._look_ahead(i, obs, None if dones[i] else server)
         return obs, rewards, dones, infos
+
+    def _look_ahead(self, i: int, obs: Any, served: int | None) -> None:
+        """Work out the regrets of environment i, which has just served a request or else begun an episode."""
+        free = obs["action_mask"][i, :-1]
+        request = len(free) - np.count_nonzero(free)
+        if served is None:
+            batch, row = self.seats[i]
+            self._hindsight[i] = Hindsight.of(batch.dynamics.state.episodes[row].optimum().distances)
+        else:
+            self._hindsight[i].serve(request - 1, served)
+        self.regrets[i] = np.nan_to_num(self._hindsight[i].regrets(request, free)) / self.bank.units[i]

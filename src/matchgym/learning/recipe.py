@@ -14,7 +14,7 @@ TrainingTask: TypeAlias = tuple[str, dict[str, Any]]
 #: The share of a user's trips or instances that is kept out of training.
 HOLDOUT = 0.2
 
-#: The generated tasks behind the shipped weights.
+#: The generated tasks behind the shipped `learned`.
 GENERAL_MIX: tuple[TrainingTask, ...] = (
     ("Line", {}),
     ("Line", {"separation": 10}),
@@ -33,6 +33,15 @@ GENERAL_MIX: tuple[TrainingTask, ...] = (
     ("City", {"separation": 1}),
     ("Tree", {"budget": 4}),
 )
+#: The tasks on which a run of `learned-v2` over its own mix is watched and tested.
+MIX_TESTS: tuple[TrainingTask, ...] = (
+    ("Booked", {"budget": 5}),
+    ("Booked", {"budget": 5, "jitter": 0.002}),
+    ("Plane", {"budget": 9}),
+    ("Line", {"separation": 10, "noise": 0.05}),
+)
+
+_RANGES = ("warm_steps", 0, None), ("steps", 0, None), ("n_envs", 1, 4096), ("seed", 0, 2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,7 @@ class Recipe:
 
     Attributes:
         warm_steps: steps of the warm start on hindsight regrets.
-        steps: steps of PPO after it.
+        steps: steps of PPO after it. For `learned-v2`, which has one phase and one environment, all steps.
         n_envs: environments stepped together, shared evenly among the tasks.
         learning_rate: PPO's first; it falls to 0. By default 3e-5 after a warm start, and 1e-3 without.
     """
@@ -53,13 +62,8 @@ class Recipe:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, value in {
-            "warm_steps": whole_number("warm_steps", self.warm_steps, 0),
-            "steps": whole_number("steps", self.steps, 0),
-            "n_envs": whole_number("n_envs", self.n_envs, 1, 4096),
-            "seed": whole_number("seed", self.seed, 0, 2**31 - 1),
-        }.items():
-            object.__setattr__(self, name, value)
+        for name, least, most in _RANGES:
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least, most))
         if self.learning_rate is not None:
             non_negative("learning_rate", self.learning_rate)
         if self.warm_steps + self.steps == 0:

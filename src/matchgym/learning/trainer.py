@@ -1,19 +1,19 @@
-"""A training run: the warm start, then MaskablePPO, in rounds that can be saved and resumed."""
+"""A training run of `learned`: the warm start and then MaskablePPO, in rounds that can be saved and resumed."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import configure
 
 from matchgym._runtime import files
 from matchgym._runtime.errors import InputError
-from matchgym.baselines.weights import FORMAT, VERSION, Weights
+from matchgym.baselines.learned._weights import FORMAT, VERSION, Weights
 from matchgym.learning.hindsight import TrainingEnv
 from matchgym.learning.network import ScoringPolicy
+from matchgym.learning.network import one_quick_thread as one_quick_thread
 from matchgym.learning.recipe import TRAINING_SEEDS, Recipe, TrainingTask
 from matchgym.learning.vec_env import make_batch
 from matchgym.learning.warm_start import STEPS_A_ROUND, WarmStart
@@ -22,39 +22,32 @@ from matchgym.learning.warm_start import STEPS_A_ROUND, WarmStart
 MAX_SERVERS_AT_ONCE = 64_000
 
 
-@contextmanager
-def one_quick_thread() -> Iterator[None]:
-    """The network is too small to gain from threads, and far servers' gradients are denormal, which is slow."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    try:
-        yield
-    finally:
-        torch.set_flush_denormal(False)
-        torch.set_num_threads(threads)
-
-
 def training_env(tasks: Sequence[TrainingTask], n_envs: int) -> TrainingEnv:
     """The tasks side by side, each with its share of the environments."""
-    batches = [make_batch(env, -(-n_envs // len(tasks)), **arguments) for env, arguments in tasks]
-    if any(batch.task.raw() is not batch.task for batch in batches):
+    batches = [make_batch(env, math.ceil(n_envs / len(tasks)), **arguments) for env, arguments in tasks]
+    if any(batch.config.raw() is not batch.config for batch in batches):
+        raise InputError("this network has a view and a reward of its own; give an id and arguments without any")
+    n = batches[0].n
+    if n_envs * n > MAX_SERVERS_AT_ONCE:
         raise InputError(
-            "this network has a view and a reward of its own; give an id and arguments without any"
-        )
-    if n_envs * batches[0].n > MAX_SERVERS_AT_ONCE:
-        fitting = MAX_SERVERS_AT_ONCE // batches[0].n
-        raise InputError(
-            f"{n_envs} environments of n = {batches[0].n} need too much memory; use --n-envs {fitting}"
+            f"{n_envs} environments of n = {n} need too much memory; use --n-envs {MAX_SERVERS_AT_ONCE // n}"
         )
     return TrainingEnv(batches)
 
 
 class Trainer:
-    """Trains a `ScoringPolicy`. If the folder has a `model.zip` from `save`, it goes on from there."""
+    """Trains the network of `learned`, one round at a time. `matchgym.train` is the usual way to run it.
+
+    Args:
+        env: what `training_env` gives.
+        recipe: how long and how to train.
+        folder: for the logs and the checkpoint. If it has a `model.zip` from `save`, training goes on from there.
+    """
 
     def __init__(self, env: TrainingEnv, recipe: Recipe, folder: Path) -> None:
-        self._env, self._recipe, self._path = env, recipe, folder / "model.zip"
+        self._env = env
+        self._recipe = recipe
+        self._path = folder / "model.zip"
         self.round_size = env.num_envs * STEPS_A_ROUND
         #: Against an adversary there is no hindsight, and so no warm start.
         self.warm_steps = self._whole_rounds(recipe.warm_steps) if env.has_hindsight else 0
@@ -64,11 +57,12 @@ class Trainer:
         self.model: Any = self._resumed() if self._path.exists() else self._new()
         self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
         self.model.set_random_seed((recipe.seed + self.steps_done) % 2**32)
+        # The seeds move with the steps, so a resumed run goes on to new instances.
         env.seed(TRAINING_SEEDS + (recipe.seed << 28) + self.steps_done)
         self._warm_start: WarmStart | None = None
 
     def _whole_rounds(self, steps: int) -> int:
-        return -(-steps // self.round_size) * self.round_size
+        return math.ceil(steps / self.round_size) * self.round_size
 
     def _new(self) -> MaskablePPO:
         model: Any = MaskablePPO(
@@ -117,9 +111,9 @@ class Trainer:
 
     def record(self, ratio: float) -> None:
         """Add a validation result to the curve and to TensorBoard."""
-        phase = (
-            "PPO" if self.steps_done > self.warm_steps else "warm start" if self.steps_done else "untrained"
-        )
+        phase = "PPO" if self.steps_done > self.warm_steps else "warm start"
+        if self.steps_done == 0:
+            phase = "untrained"
         self.model.matchgym["curve"].append({"steps": self.steps_done, "phase": phase, "ratio": ratio})
         self.model.logger.record("validation/ratio", ratio)
         self.model.logger.dump(self.steps_done)

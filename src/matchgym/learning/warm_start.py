@@ -1,4 +1,4 @@
-"""The warm start: fit the prices to hindsight regrets, on the policy's own rollouts."""
+"""The warm start of `learned`: its scores are fitted to the regrets in hindsight, on its own play."""
 
 from typing import Any
 
@@ -8,40 +8,33 @@ from torch import Tensor
 from torch.nn import functional
 
 from matchgym.learning.hindsight import TrainingEnv
-from matchgym.learning.network import ScoringPolicy
+from matchgym.learning.network import ScoringPolicy, regret_loss
 from matchgym.views.features import DUE, FLATNESS, NEAREST
 
 STEPS_A_ROUND = 128
-_BATCH, _PASSES, _LEARNING_RATE = 256, 2, 3e-3
-# How fast a server's weight in the fit falls with its price: only near-best servers need exact prices.
-_FOCUS = 3.0
-_DECISIVENESS, _QUERY_SOFTNESS = 20.0, 12.0
+_BATCH = 256
+_PASSES = 2
+_LEARNING_RATE = 3e-3
+_QUERY_SHARPNESS = 12.0
 
 
 def _loss(policy: ScoringPolicy, batch: dict[str, Tensor]) -> Tensor:
-    prices = policy.scorer.prices(batch)
-    weights = torch.softmax(-_FOCUS * prices.detach(), dim=1)
-    errors = (prices - batch["regrets"]) * (batch["action_mask"][:, :-1] > 0)
-    errors = errors - (weights * errors).sum(dim=1, keepdim=True)  # A shift of all prices changes no choice.
-    fit = (
-        weights * functional.huber_loss(errors, torch.zeros_like(errors), reduction="none", delta=2.0)
-    ).sum(dim=1)
-    # The fit is a dense signal but spends effort on errors that change no choice; this term does not.
-    expected_regret = (torch.softmax(-_DECISIVENESS * prices, dim=1) * batch["regrets"]).sum(dim=1)
+    is_free = batch["action_mask"][:, :-1] > 0
+    serving = regret_loss(policy.scorer.prices(batch), batch["regrets"], is_free, huber=2.0, decisiveness=20.0)
     # In the features' unit regrets are larger on a line, which would crowd the other metrics out.
     balance = torch.exp(-2.5 * (batch["context"][:, FLATNESS] - 0.6).clamp(min=0))
-    # The query head starts from steadily paced queries; hindsight does not say what a query is worth.
-    paced = torch.sigmoid(_QUERY_SOFTNESS * batch["context"][:, DUE : DUE + 1])
-    return (
-        balance * (1.5 * fit + expected_regret)
-    ).mean() + 0.1 * functional.binary_cross_entropy_with_logits(policy.scorer.urges(batch), paced)
+    # The query's logit starts from a steady pace, since a regret does not say what a query is worth.
+    paced = torch.sigmoid(_QUERY_SHARPNESS * batch["context"][:, DUE : DUE + 1])
+    asking = functional.binary_cross_entropy_with_logits(policy.scorer.urges(batch), paced)
+    return (balance * serving).mean() + 0.1 * asking
 
 
 class WarmStart:
     """Alternates between playing and fitting."""
 
     def __init__(self, policy: ScoringPolicy, env: TrainingEnv) -> None:
-        self._policy, self._env = policy, env
+        self._policy = policy
+        self._env = env
         self._optimizer = torch.optim.Adam(policy.scorer.parameters())
         self._obs: Any = env.reset()
 
@@ -58,7 +51,8 @@ class WarmStart:
 
     def round(self, share_done: float) -> float:
         """Play and fit once, with a learning rate that falls as `share_done` nears 1. Return the mean loss."""
-        data, losses = self._play(), []
+        data = self._play()
+        losses = []
         # With a free server at the request's place only the query is left to choose, so few of those are kept.
         context = data["context"]
         telling = ((context[:, NEAREST] > 0) | (torch.rand(len(context)) < 0.1)).nonzero()[:, 0]
