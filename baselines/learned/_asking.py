@@ -78,7 +78,9 @@ def question(now: Situation, surprise_rate: float) -> Question:
     # Where surprises are common, keep the pace of `adaptive`, but wait for a round with high stakes.
     if_common = 4 * now.overdue + 2 * now.relative_stakes
     # Where they are rare, a query settles those since the last. The scarcer queries are, the higher the stakes must be.
-    if_rare = 3 * now.stakes + 4.5 * now.supply + 1.2 * now.queries + 1.5 * (now.unsettled + now.in_chain) + 1.5
+    if_rare = (
+        3 * now.stakes + 4.5 * now.supply + 1.2 * now.queries + 1.5 * (now.unsettled + now.in_chain) + 1.5
+    )
 
     common = min(max((surprise_rate - _RARE) / (_COMMON - _RARE), 0), 1)
     features = np.clip([1, *now], -_LARGEST_FEATURE, _LARGEST_FEATURE)

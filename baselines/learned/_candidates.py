@@ -156,14 +156,18 @@ def candidates(between: Floats, row: Floats, order: Floats, used: Mask) -> Ints:
 
 
 @kernel
-def _guesses_and_inputs(features: Singles, worth: Floats, servers: Ints, closest: int) -> tuple[Singles, Singles]:
+def _guesses_and_inputs(
+    features: Singles, worth: Floats, servers: Ints, closest: int
+) -> tuple[Singles, Singles]:
     guesses = np.empty((len(servers), len(worth)), np.float32)
     inputs = np.empty((len(servers), SERVER_FEATURES - 1 + len(worth)), np.float32)
     for j in range(len(servers)):
         for feature in range(1, SERVER_FEATURES):
             inputs[j, feature - 1] = max(-_LARGEST_FEATURE, min(_LARGEST_FEATURE, features[j, feature]))
         for guess in range(len(worth)):
-            extra = max(-_LARGEST_GUESS, min(_LARGEST_GUESS, worth[guess, servers[j]] - worth[guess, closest]))
+            extra = max(
+                -_LARGEST_GUESS, min(_LARGEST_GUESS, worth[guess, servers[j]] - worth[guess, closest])
+            )
             guesses[j, guess] = extra
             inputs[j, SERVER_FEATURES - 1 + guess] = extra / math.sqrt(1 + abs(extra))
     return guesses, inputs

@@ -191,7 +191,9 @@ def _fill_outside(these: Mask, masses: Singles) -> int:
 
 
 @kernel
-def _balance(demand: Demand, places: Singles, servers: Singles, informed: bool, cap: float, out: Floats) -> None:
+def _balance(
+    demand: Demand, places: Singles, servers: Singles, informed: bool, cap: float, out: Floats
+) -> None:
     """Make a few of Sinkhorn's iterations between these masses, and write a potential for each temperature.
 
     The potential is that of the servers or, if `informed`, that of the servers' places. With a `cap` of 1 on their

@@ -46,7 +46,9 @@ class Learned:
     def act(self, obs: Observation) -> int:
         """Query if the query's logit is positive, and otherwise take the server with the least score."""
         if obs["round"].item() > self._rounds:
-            raise InputError("the episode is over, so learned has no move; call reset(setting, rng) for the next")
+            raise InputError(
+                "the episode is over, so learned has no move; call reset(setting, rng) for the next"
+            )
         features, servers, _, (context,) = self._bank.choices(obs)
         if obs["action_mask"][-1] and self.urge(context) > 0:
             return len(obs["available"])

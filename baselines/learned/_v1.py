@@ -96,7 +96,9 @@ class UnguardedV1(Algorithm):
 
     def restart(self, taken: Mask) -> None:
         if taken.any():
-            raise UnsupportedSetting(f"{self.guarded_name} plays whole episodes, so it cannot be a subroutine")
+            raise UnsupportedSetting(
+                f"{self.guarded_name} plays whole episodes, so it cannot be a subroutine"
+            )
         super().restart(taken)
         self._endgame_table: tuple[Ints, Floats] | None = None
 
@@ -125,7 +127,10 @@ class UnguardedV1(Algorithm):
                 places = self.features.demand.sample(_ENDGAME_PLACES)
             else:
                 places = self.setting.demand()
-            self._endgame_table = free, expected_costs(np.ascontiguousarray(places[:, free].T), self.rounds_left)
+            self._endgame_table = (
+                free,
+                expected_costs(np.ascontiguousarray(places[:, free].T), self.rounds_left),
+            )
         return cheapest_to_come(row, *self._endgame_table, self.used)
 
 

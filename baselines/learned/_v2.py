@@ -129,7 +129,11 @@ class CandidateFeaturesV2(CandidateFeatures):
 
         detour = worth[DISTANCE, servers] + onward[servers] - worth[DISTANCE, free].mean()
         behind_follower = self._following[servers] - self._following[servers].min()
-        inputs = [np.log(detour.clip(0.01, 10)) / 2, behind_follower / (behind_follower + 0.1), behind_follower == 0]
+        inputs = [
+            np.log(detour.clip(0.01, 10)) / 2,
+            behind_follower / (behind_follower + 0.1),
+            behind_follower == 0,
+        ]
         signs = self.evidence.signs
         context = [
             self._near_hits / (self.now + 1),
@@ -195,7 +199,9 @@ class UnguardedV2(UnguardedV1):
             return False
         signs = self.features.evidence.signs
         limits = setting.rule.limits(setting.rounds)
-        _, after_waiting = allowance(limits, setting.rounds, self.features.now + 1, signs.predicted_at, signs.predictions)
+        _, after_waiting = allowance(
+            limits, setting.rounds, self.features.now + 1, signs.predicted_at, signs.predictions
+        )
         return after_waiting < queries_left
 
     def _question(self, stakes: float, queries_left: int) -> Question:
@@ -209,7 +215,9 @@ class UnguardedV2(UnguardedV1):
         situation = Situation(
             stakes=math.log(stakes / 0.25),
             relative_stakes=math.log(stakes / self._stakes.mean),
-            overdue=self._stakes.overdue(features.now, rounds_left, min(queries_left - _KEPT_BACK, worthwhile)),
+            overdue=self._stakes.overdue(
+                features.now, rounds_left, min(queries_left - _KEPT_BACK, worthwhile)
+            ),
             supply=math.log(queries / (features.surprise_rate * rounds_left + 0.5)),
             queries=math.log(queries / 3),
             time_left=math.log(2 * share_left),

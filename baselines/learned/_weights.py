@@ -64,7 +64,9 @@ class Weights:
     @cached_property
     def packed(self) -> tuple[Singles, ...]:
         """The layers in order, as `dense` takes them."""
-        stacked = (np.vstack([self.arrays[f"{name}.weight"].T, self.arrays[f"{name}.bias"]]) for name in self.layers)
+        stacked = (
+            np.vstack([self.arrays[f"{name}.weight"].T, self.arrays[f"{name}.bias"]]) for name in self.layers
+        )
         return tuple(np.ascontiguousarray(layer, np.float32) for layer in stacked)
 
     def apply(self, layer: str, inputs: Singles) -> Singles:
@@ -93,7 +95,9 @@ class Weights:
             with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
                 found = {name: np.asarray(stored[name]) for name in stored}
         except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"cannot read {path} ({error}); give a policy.npz from `matchgym train`") from error
+            raise InputError(
+                f"cannot read {path} ({error}); give a policy.npz from `matchgym train`"
+            ) from error
         marks = {name: value.item() for name, value in found.items() if value.ndim == 0}
         files.check_format(marks, cls.kind, VERSION, path)
 

@@ -36,7 +36,9 @@ def held_out_part(env: str, arguments: dict[str, Any], share: float = HOLDOUT) -
     """The arguments that play only what `train` holds out of these data with this share, and in words what that is."""
     split = _split((env, arguments), share)
     if split is None:
-        raise InputError("only trips and instances of your own have a held-out part; add --trips or --instances")
+        raise InputError(
+            "only trips and instances of your own have a held-out part; add --trips or --instances"
+        )
     return split.test[1], split.tested_on
 
 
@@ -70,7 +72,9 @@ def _split(task: TrainingTask, share: float) -> Split | None:
 
 def _cut_trips(trips: Trips, share: float) -> tuple[Trips, Trips, str]:
     def some(kept: Any) -> Trips:
-        return replace(trips, **{name: getattr(trips, name)[kept] for name in ("start", "end", "pickup", "dropoff")})
+        return replace(
+            trips, **{name: getattr(trips, name)[kept] for name in ("start", "end", "pickup", "dropoff")}
+        )
 
     cut = trips.start[min(int(len(trips) * (1 - share)), len(trips) - 1)]
     is_later = trips.start >= cut

@@ -142,7 +142,9 @@ def _recipe(
         given = {name: size for name, size in sizes.items() if size is not None}
         return Recipe(**given, learning_rate=rate, seed=seed)
     if warm_steps is not None or n_envs is not None:
-        raise InputError(f"{network} trains in one phase, an episode at a time; leave out warm_steps and n_envs")
+        raise InputError(
+            f"{network} trains in one phase, an episode at a time; leave out warm_steps and n_envs"
+        )
     return Recipe(0, _STEPS_OF_V2 if steps is None else steps, 1, rate, seed)
 
 
@@ -151,7 +153,9 @@ def _tasks(env: Any, network: str, arguments: dict[str, Any]) -> list[TrainingTa
         env = GENERAL_MIX
     elif env == MIX:
         if arguments:
-            raise InputError(f"the mix of {network} draws its own sizes and rules; leave out {', '.join(arguments)}")
+            raise InputError(
+                f"the mix of {network} draws its own sizes and rules; leave out {', '.join(arguments)}"
+            )
         env = MIX_TESTS
     given = env if isinstance(env, list | tuple) else [(env, {})]
     if not given:
@@ -182,13 +186,17 @@ def _trainer_of_learned(tasks: list[TrainingTask], recipe: Recipe) -> Callable[[
     return partial(Trainer, env, recipe)
 
 
-def _trainer_of_v2(tasks: list[TrainingTask], start: _v1.WeightsV1, recipe: Recipe) -> Callable[[Path], AnyTrainer]:
+def _trainer_of_v2(
+    tasks: list[TrainingTask], start: _v1.WeightsV1, recipe: Recipe
+) -> Callable[[Path], AnyTrainer]:
     from matchgym.learning._fitting.trainer import TrainerV2
 
     return partial(TrainerV2, [make_env(env, **arguments) for env, arguments in tasks], start, recipe)
 
 
-def _run(trainer: AnyTrainer, validate: Callable[[Any], float], folder: Path, command: str, shown: bool) -> None:
+def _run(
+    trainer: AnyTrainer, validate: Callable[[Any], float], folder: Path, command: str, shown: bool
+) -> None:
     """Train to the end, with a checkpoint and a point of the curve now and then."""
 
     def checkpoint() -> None:
@@ -220,7 +228,9 @@ def _validate(policy_class: Any, tasks: list[TrainingTask], episodes: int, weigh
     return float(np.mean([runs.get("priced_ratio", runs["ratio"]).mean() for runs in tables]))
 
 
-def _closing_benchmark(policy: Any, rivals: list[str], tasks: list[TrainingTask], episodes: int) -> pd.DataFrame:
+def _closing_benchmark(
+    policy: Any, rivals: list[str], tasks: list[TrainingTask], episodes: int
+) -> pd.DataFrame:
     policies = {"trained": policy} | {name: name for name in rivals}
     labels = [_label(task) for task in tasks]
     tables = []

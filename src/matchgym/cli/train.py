@@ -24,15 +24,21 @@ _RATE = "The first learning rate: 1e-3, or 3e-5 for PPO after a warm start."
 def train(
     scenario: Scenario,
     out: Annotated[Path, Option("--out", metavar="DIR", help="The run's folder.")] = Path("runs/train"),
-    mix: Annotated[bool, Option("--mix", help="Train on the generated tasks behind the shipped weights.")] = False,
-    warm_steps: Annotated[int | None, Option(help="For learned, the steps of the warm start (200,000).")] = None,
+    mix: Annotated[
+        bool, Option("--mix", help="Train on the generated tasks behind the shipped weights.")
+    ] = False,
+    warm_steps: Annotated[
+        int | None, Option(help="For learned, the steps of the warm start (200,000).")
+    ] = None,
     steps: Annotated[int | None, Option(help=_STEPS)] = None,
     n_envs: Annotated[int | None, Option(help="For learned, the environments stepped together (64).")] = None,
     learning_rate: Annotated[float | None, Option(help=_RATE)] = None,
     episodes: Annotated[int, Option(help="Episodes of the closing benchmark.")] = 200,
     seed: Annotated[int, Option(help="The training seed.")] = 0,
     as_json: options.Json = False,
-    seeds: Annotated[str | None, Option(metavar="0..4", help="Several seeds, each in a folder of its own.")] = None,
+    seeds: Annotated[
+        str | None, Option(metavar="0..4", help="Several seeds, each in a folder of its own.")
+    ] = None,
     holdout: Annotated[float, Option(help="The share of trips or instances kept for the results.")] = HOLDOUT,
     network: Annotated[str, Option(metavar="NAME", help=_NETWORK)] = "learned",
     start_from: Annotated[str | None, Option(metavar="WEIGHTS", help=_START_FROM)] = None,
@@ -75,7 +81,9 @@ def train(
     print_summary(title, summary, as_json)
     if as_json:
         note(f"{title}.")
-    note(f"Wrote {where / 'report.html'}. To use the policy, add --policy '{where / 'policy.npz'}' to a bench")
+    note(
+        f"Wrote {where / 'report.html'}. To use the policy, add --policy '{where / 'policy.npz'}' to a bench"
+    )
 
 
 def _mix(scenario: Scenario) -> tuple[str, dict[str, Any]]:

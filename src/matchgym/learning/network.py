@@ -48,7 +48,9 @@ def numpy_arrays(layers: nn.Module) -> dict[str, Singles]:
     return {name: value.cpu().numpy().copy() for name, value in layers.state_dict().items()}
 
 
-def regret_loss(scores: Tensor, regrets: Tensor, present: Tensor, huber: float, decisiveness: float) -> Tensor:
+def regret_loss(
+    scores: Tensor, regrets: Tensor, present: Tensor, huber: float, decisiveness: float
+) -> Tensor:
     """For each choice, how badly the scores of the servers that are `present` foresee their regrets.
 
     Args:

@@ -26,7 +26,9 @@ def training_env(tasks: Sequence[TrainingTask], n_envs: int) -> TrainingEnv:
     """The tasks side by side, each with its share of the environments."""
     batches = [make_batch(env, math.ceil(n_envs / len(tasks)), **arguments) for env, arguments in tasks]
     if any(batch.config.raw() is not batch.config for batch in batches):
-        raise InputError("this network has a view and a reward of its own; give an id and arguments without any")
+        raise InputError(
+            "this network has a view and a reward of its own; give an id and arguments without any"
+        )
     n = batches[0].n
     if n_envs * n > MAX_SERVERS_AT_ONCE:
         raise InputError(

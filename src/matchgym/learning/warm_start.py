@@ -20,7 +20,9 @@ _QUERY_SHARPNESS = 12.0
 
 def _loss(policy: ScoringPolicy, batch: dict[str, Tensor]) -> Tensor:
     is_free = batch["action_mask"][:, :-1] > 0
-    serving = regret_loss(policy.scorer.prices(batch), batch["regrets"], is_free, huber=2.0, decisiveness=20.0)
+    serving = regret_loss(
+        policy.scorer.prices(batch), batch["regrets"], is_free, huber=2.0, decisiveness=20.0
+    )
     # In the features' unit regrets are larger on a line, which would crowd the other metrics out.
     balance = torch.exp(-2.5 * (batch["context"][:, FLATNESS] - 0.6).clamp(min=0))
     # The query's logit starts from a steady pace, since a regret does not say what a query is worth.

@@ -54,7 +54,9 @@ class AskingLearner:
         self._start = UnguardedV2(start)
         self.sums = np.zeros((ASKING_INPUTS, ASKING_INPUTS + 1))
 
-    def review(self, env: MatchingEnv, pupil: Pupil, seed: int, paid: float, rng: np.random.Generator) -> None:
+    def review(
+        self, env: MatchingEnv, pupil: Pupil, seed: int, paid: float, rng: np.random.Generator
+    ) -> None:
         """Play the episode that has just ended again, once for each of a few of its decisions."""
         optimal_cost = env.episode.optimum().cost
         for now, question in pupil.questions.items():

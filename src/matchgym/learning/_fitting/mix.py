@@ -67,7 +67,9 @@ def task_for_v2(rng: np.random.Generator) -> TrainingTask:
         }
         rule = _one(rng, (0.35, {"budget": 5}), (0.55, timed), (0.07, {"separation": 10}), (0.03, {}))
         error = _log_uniform(rng, 0.01, 1.5)
-        oracle = _one(rng, (0.85, {}), (0.04, {"noise": error}), (0.05, {"forecast_noise": error}), (0.06, tilted))
+        oracle = _one(
+            rng, (0.85, {}), (0.04, {"noise": error}), (0.05, {"forecast_noise": error}), (0.06, tilted)
+        )
         return "Booked", booked | rule | oracle
 
     name, arguments = task_for_v1(rng)

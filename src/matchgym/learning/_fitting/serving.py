@@ -41,7 +41,9 @@ class CandidateNetwork(nn.Module):
         """The scores of a batch of choices. `present` marks the places that hold a candidate."""
         return self.scores_and_stakes(guesses, inputs, context, present)[0]
 
-    def scores_and_stakes(self, guesses: Tensor, inputs: Tensor, context: Tensor, present: Tensor) -> tuple[Tensor, Tensor]:
+    def scores_and_stakes(
+        self, guesses: Tensor, inputs: Tensor, context: Tensor, present: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The scores, and each candidate's last output."""
         layers = self.layers
         choice, _ = places = present.nonzero(as_tuple=True)
@@ -110,7 +112,9 @@ class ServingLearner:
         self._tables: list[np.ndarray] = []
         self._count = 0
 
-    def review(self, env: MatchingEnv, notes: Notes, teacher: WeightsV1 | None = None, anchor: float = 0) -> None:
+    def review(
+        self, env: MatchingEnv, notes: Notes, teacher: WeightsV1 | None = None, anchor: float = 0
+    ) -> None:
         """Label the choices of the episode that has just ended.
 
         Against an adversary, hindsight takes the requests as they came. With a `teacher`, the share `anchor` of each
@@ -131,7 +135,9 @@ class ServingLearner:
     def _keep(self, choice: Choice, regrets: np.ndarray, targets: np.ndarray, weight: float) -> None:
         parts = choice.guesses, choice.inputs, choice.context, np.ones(len(regrets)), regrets, targets
         if not self._tables:
-            shapes = [part.shape if part is choice.context else (CANDIDATES + 1, *part.shape[1:]) for part in parts]
+            shapes = [
+                part.shape if part is choice.context else (CANDIDATES + 1, *part.shape[1:]) for part in parts
+            ]
             self._tables = [np.zeros((len(self._weights), *shape), np.float32) for shape in shapes]
         row = self._count % len(self._weights)
         for table, part in zip(self._tables, parts, strict=True):
@@ -153,7 +159,9 @@ class ServingLearner:
             self.optimizer.step()
 
     def _loss(self, batch: Lesson) -> Tensor:
-        scores, log_stakes = self.network.scores_and_stakes(batch.guesses, batch.inputs, batch.context, batch.present)
+        scores, log_stakes = self.network.scores_and_stakes(
+            batch.guesses, batch.inputs, batch.context, batch.present
+        )
         loss = regret_loss(scores, batch.targets, batch.present, huber=3.0, decisiveness=15.0)
         if self.network.kind is WeightsV2:
             # Poisson's loss is least where the exponential is the mean regret. Only the chosen candidate's counts.

@@ -78,7 +78,9 @@ class TrainerV2:
         rate *= min(self._rounds_since_start / _RISING_ROUNDS, 1) * (1 - self.steps_done / self.total_steps)
         with one_quick_thread():
             self._serving.fit(_FITS_A_ROUND, rate, rng)
-        self._network.layers.get_parameter("asking.weight").detach().copy_(torch.tensor(self._asking.fitted()))
+        self._network.layers.get_parameter("asking.weight").detach().copy_(
+            torch.tensor(self._asking.fitted())
+        )
         self.steps_done += self.round_size
 
     def _play_episode(self, weights: WeightsV2, rng: np.random.Generator) -> int:
@@ -99,7 +101,9 @@ class TrainerV2:
 
     def record(self, ratio: float) -> None:
         """Add a validation result to the curve and to TensorBoard."""
-        self.curve.append({"steps": self.steps_done, "phase": "hindsight" if self.steps_done else "start", "ratio": ratio})
+        self.curve.append(
+            {"steps": self.steps_done, "phase": "hindsight" if self.steps_done else "start", "ratio": ratio}
+        )
         self._logger.record("validation/ratio", ratio)
         self._logger.dump(self.steps_done)
 
