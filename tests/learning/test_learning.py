@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import matchgym
 from matchgym import InputError, Instance, UnsupportedSetting, evaluate
 from matchgym.baselines import Greedy, Learned
-from matchgym.baselines.weights import Weights
+from matchgym.baselines.learned._weights import Weights
 from matchgym.benchmark.holdout import hold_out
 from matchgym.benchmark.running.episodes import make_env
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
@@ -59,7 +59,7 @@ def test_the_vec_env_agrees_with_stable_baselines_own(features):
         {"n": 8, "separation": 2, "noise": 0.2},
         FeatureObservation if features else lambda env: env,
     )
-    ours = make_vec_env("Plane", 3, seed=4, features=features, **arguments)
+    ours = make_vec_env("Plane", 3, seed=4, features=features, benchmark_seeds=True, **arguments)
     theirs = DummyVecEnv([lambda: wrap(gym.make(env_id("Plane"), **arguments))] * 3)
     theirs.seed(4)
     assert same_observation(ours.reset(), theirs.reset())
