@@ -6,6 +6,7 @@ import re
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from matchgym._runtime.errors import InputError
 from matchgym._runtime.user_files import load_object
+from matchgym.adversaries._chase import LAYOUTS
 from matchgym.benchmark._runner.identity import fingerprint
 from matchgym.envs.catalogue import env_id, register, workload_of
 from matchgym.envs.source import Source
@@ -107,6 +109,13 @@ def with_files_read(env: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
         readers["history"] = as_trips
     elif isinstance(arguments.get("history"), str | os.PathLike):
         readers["history"] = as_instances
+    layout = arguments.get("layout")
+    if (
+        workload_of(env_id(env)) == "Chase"
+        and isinstance(layout, str | os.PathLike)
+        and layout not in LAYOUTS
+    ):
+        readers["layout"] = lambda path: as_instances(path)[0] if Path(path).exists() else path
     read = dict(arguments)
     for name, reader in readers.items():
         if read.get(name) is not None:

@@ -49,8 +49,10 @@ def _check_paired(runs: pd.DataFrame) -> None:
             "a policy has several rows for one seed, so the runs mix settings; "
             "name the columns that tell them apart, as in summarize(runs, by=['separation'])"
         )
+    if "reacting" in runs or "adversary" in runs:  # There the requests, and so OPT, depend on the policy.
+        return
     optima = runs.groupby("seed")["optimal_cost"]
-    # An adversary's OPT depends on the policy, but on the stars it is a whole number.
+    # Older results on the stars have neither column, but their OPT is a whole number.
     if (optima.max() > optima.min() * (1 + 1e-9)).any() and (runs["optimal_cost"] % 1).any():
         warnings.warn(
             "OPT differs between rows of one seed, so the episodes may not be paired; if the runs mix settings, "

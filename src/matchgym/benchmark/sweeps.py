@@ -38,10 +38,22 @@ _ROLLOUTS_A_JOB = 2_000
 _MOST_EPISODES_A_JOB = 25
 _LEAST_POINTS_A_JOB = 50
 _MOST_PROBES = 50
-_RESULT_COLUMNS = {*ROLLOUT_KEYS, *Rollout._fields, "episode", "instance", "origin", "priced_ratio"}
+_RESULT_COLUMNS = {
+    *ROLLOUT_KEYS,
+    *Rollout._fields,
+    "episode",
+    "instance",
+    "origin",
+    "priced_ratio",
+    "reacting",
+}
 
 #: For each argument that a grid varies, its values by the label that they have in tables.
 Axes = dict[str, dict[Any, Any]]
+
+
+class Labelled(dict[Any, Any]):
+    """An axis whose values are given by the labels that they are to have in tables."""
 
 
 def sweep(
@@ -138,7 +150,8 @@ def _axes(env: str, grid: Mapping[str, Iterable[Any]], arguments: Mapping[str, A
             raise InputError(f"the results have a column {name} of their own; give the argument another name")
         listed = isinstance(given, Iterable) and not isinstance(given, str)
         values = list(itertools.islice(given, MAX_VARIANTS + 1)) if listed else []
-        axes[name] = {label(value): with_files_read(env, {name: value})[name] for value in values}
+        labelled = given if isinstance(given, Labelled) else {label(value): value for value in values}
+        axes[name] = {key: with_files_read(env, {name: value})[name] for key, value in labelled.items()}
         if not values or len(axes[name]) < len(values):
             raise InputError(
                 f"the grid's {name} is {given!r}; give a list of distinct values, and functions distinct names"

@@ -20,6 +20,7 @@ from matchgym.benchmark._runner.jobs import Episodes, Job, Point, Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark._runner.store import Store
 from matchgym.benchmark.policies import resolve_policies
+from matchgym.benchmark.sweeps import Labelled
 from matchgym.envs import Extent, FixedSource, register
 
 from helpers import ROOT
@@ -264,6 +265,7 @@ def test_a_folder_that_a_release_left_unfinished_is_refused_and_left_as_it_is(tm
 
 SOURCE = """
 import numpy as np, matchgym
+from matchgym.benchmark.sweeps import Labelled
 from matchgym.envs import Extent, FixedSource
 
 class Shifted(FixedSource):
@@ -333,3 +335,16 @@ def test_replay_agrees_with_stepping_when_it_reuses_a_plan_or_holds_only_some_dr
     pd.testing.assert_frame_equal(
         without_seconds(plain, order), without_seconds(fast, order), check_exact=True
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_chase_is_summarised_without_a_warning_and_its_layout_file_is_watched(tmp_path):
+    def saved(servers):
+        matchgym.Instance.from_points(servers, servers).save(tmp_path / "layout.json", overwrite=True)
+        grid = {"layout": Labelled(mine=tmp_path / "layout.json", even="line")}
+        return sweep("Chase", ["greedy", "random"], grid, 3, n=4, out=tmp_path / "out")
+
+    summary = matchgym.summarize(saved([0.0, 0.1, 0.35, 0.9]))
+    assert summary["layout"].tolist() == ["mine", "mine", "even", "even"]
+    with pytest.raises(InputError, match=r"other settings \(grid\)"):
+        saved([0.0, 0.2, 0.35, 0.9])

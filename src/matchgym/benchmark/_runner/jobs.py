@@ -15,7 +15,9 @@ from matchgym.benchmark._make_env import make_as_registered, raw_env
 from matchgym.benchmark._runner.rollout import Rollout, rollout, rounds_as_text
 from matchgym.core.optimum import competitive_ratio
 from matchgym.core.policy import Policy, RunLabel, as_policy, method_of
+from matchgym.envs._config import Config
 from matchgym.envs.env import MatchingEnv
+from matchgym.envs.fixed import FixedSource
 
 #: The columns that tell one rollout of a setting from another. A table has those that it needs.
 ROLLOUT_KEYS = ("policy", "run", "seed", "draw")
@@ -84,7 +86,7 @@ class Row(NamedTuple):
     point: Point
     seed: int
     draw: int
-    query_cost: float
+    config: Config
     rollout: Rollout
 
 
@@ -125,17 +127,16 @@ class Episodes(Job):
 
     def rows_at(self, point: Point, env: MatchingEnv, players: Mapping[str, Policy]) -> Iterator[Row]:
         """Roll out each player on each episode."""
-        query_cost = env.config.terms.query_cost
         for seed, draw, label in itertools.product(self.seeds, range(self.draws), players):
             played = rollout(env, players[label], seed, draw, label)
-            yield Row(label, point, seed, draw, query_cost, played)
+            yield Row(label, point, seed, draw, env.config, played)
 
     def make(self, point: Point) -> Any:
         """The environment with a point's arguments, and with the view and the wrappers of its id."""
         return make_as_registered(self.env.id, **{**self.arguments, **point.arguments})
 
     def _table(self, rows: list[Row]) -> pd.DataFrame:
-        labels, points, seeds, draws, query_costs, rollouts = zip(*rows, strict=True)
+        labels, points, seeds, draws, configs, rollouts = zip(*rows, strict=True)
         table = pd.DataFrame(rollouts, columns=Rollout._fields)
         table["query_rounds"] = table["query_rounds"].map(rounds_as_text)
         provenance = table.pop("provenance").tolist()
@@ -148,7 +149,9 @@ class Episodes(Job):
             table["run"] = [method_of(label)[1] for label in labels]
         if any(provenance):
             table = table.join(pd.DataFrame(provenance))
-        table = with_price(table, np.array(query_costs))
+        if not isinstance(configs[0].source, FixedSource):
+            table["reacting"] = 1
+        table = with_price(table, np.array([config.terms.query_cost for config in configs]))
         for name in self.points[0].columns:
             table[name] = [point.columns[name] for point in points]
         return table

@@ -1,6 +1,8 @@
 """Parquet files through DuckDB, which needs no Arrow and streams what does not fit in memory."""
 
+import functools
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import duckdb
@@ -11,6 +13,21 @@ from matchgym._runtime.files import atomic_path
 from matchgym.workloads.tables.database import connect, plain_names
 
 _READ = "read_parquet($files, union_by_name = true, hive_partitioning = false)"
+#: Holds the database open until the process ends.
+_held = ExitStack()
+
+
+@functools.cache
+def _database() -> duckdb.DuckDBPyConnection:
+    """One for the whole process, since opening it takes longer than saving a small job."""
+    database: duckdb.DuckDBPyConnection = _held.enter_context(connect())
+    with suppress(duckdb.CatalogException):  # Versions that keep files in memory could serve a replaced one.
+        database.execute("SET enable_external_file_cache = false")
+    return database
+
+
+def _cursor() -> duckdb.DuckDBPyConnection:
+    return _database().cursor().execute("SET enable_progress_bar = false")
 
 
 def _copy(connection: duckdb.DuckDBPyConnection, source: str, path: Path, **parameters: object) -> None:
@@ -29,21 +46,21 @@ def _copy(connection: duckdb.DuckDBPyConnection, source: str, path: Path, **para
 
 def write(path: Path, table: pd.DataFrame) -> None:
     """Write a table atomically, over any file of that name."""
-    with connect() as connection:
+    with _cursor() as connection:
         connection.register("results", table)
         _copy(connection, "results", path)
 
 
 def merge(path: Path, files: Sequence[Path]) -> None:
     """Write the rows of these files, in order, as one."""
-    with connect() as connection, plain_names(*files) as names:
+    with _cursor() as connection, plain_names(*files) as names:
         _copy(connection, _READ, path, files=names)
 
 
 def read(files: Sequence[Path], sql: str = "FROM results") -> pd.DataFrame:
     """Run a query in which the rows of these files, in order, are the table `results`."""
     try:
-        with connect() as connection, plain_names(*files) as names:
+        with _cursor() as connection, plain_names(*files) as names:
             table: pd.DataFrame = connection.execute(
                 f"WITH results AS (FROM {_READ}) {sql}", {"files": names}
             ).df()

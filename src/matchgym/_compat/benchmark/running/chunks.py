@@ -79,7 +79,7 @@ class _ChunkJob(FastEpisodes):
         )
 
     def play(self) -> Result:
-        table = super().play().episodes.drop(columns="query_rounds")
+        table = super().play().episodes.drop(columns=["query_rounds", "reacting"], errors="ignore")
         if self.cycle:
             table["instance"] = table["seed"] % self.cycle
         return Result(table)

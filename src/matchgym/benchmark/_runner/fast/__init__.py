@@ -42,7 +42,6 @@ class FastEpisodes(Episodes):
     def rows_at(self, point: Point, env: MatchingEnv, players: Mapping[str, Policy]) -> Iterator[Row]:
         """Step those players in batches that can act on one."""
         batched = [label for label, player in players.items() if is_batched(player)]
-        query_cost = env.config.terms.query_cost
         size = batches.batch_size(env)
         for start, draw, label in itertools.product(
             range(0, len(self.seeds), size), range(self.draws), batched
@@ -50,7 +49,7 @@ class FastEpisodes(Episodes):
             seeds = self.seeds[start : start + size]
             rollouts = batches.rollouts(env, players[label], seeds, draw, label)
             for seed, played in zip(seeds, rollouts, strict=True):
-                yield Row(label, point, seed, draw, query_cost, played)
+                yield Row(label, point, seed, draw, env.config, played)
         single = {label: player for label, player in players.items() if label not in batched}
         yield from super().rows_at(point, env, single)
 

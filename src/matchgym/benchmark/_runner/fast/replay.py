@@ -192,13 +192,12 @@ def _rows_of_instance(job: Episodes, groups: Sequence[_SameOracle], seed: int) -
         episodes = [_begin(env, seed, draw) for draw in draws]
         instance = instance or Replay(episodes[0], seed)
         oracles = list(map(instance.answers_of, episodes, draws))
-        query_cost = env.config.terms.query_cost
         for (point, rule), (label, algorithm) in itertools.product(rules, job.policies.items()):
             assert isinstance(algorithm, Algorithm)
             with playing(env, label, seed):
                 rollouts = instance.rollouts(algorithm, rule, oracles)
             for draw, played in zip(draws, rollouts, strict=True):
-                yield Row(label, point, seed, draw, query_cost, played)
+                yield Row(label, point, seed, draw, env.config, played)
 
 
 def _begin(env: MatchingEnv, seed: int, draw: int) -> Any:
