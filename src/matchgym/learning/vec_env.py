@@ -102,7 +102,7 @@ class BatchedVecEnv(VecEnv):
         """Seed the next `reset`, and return each environment's seed. Any that a benchmark might use is moved."""
         seed = super().seed(seed)[0]  # For None, it draws one.
         if seed is not None and seed < VALIDATION_SEEDS and not self.benchmark_seeds:
-            seed = TRAINING_SEEDS + int(seed) * _SEEDS_A_RUN + self.first_seed
+            seed = TRAINING_SEEDS + int(seed) % 2**32 * _SEEDS_A_RUN + self.first_seed
         return super().seed(seed)
 
     def reset(self) -> Any:
