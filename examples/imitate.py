@@ -27,15 +27,20 @@ def student(view):
     return network(torch.as_tensor(view)).argmax().item()
 
 
-learner, expert = matchgym.NearestView(student), matchgym.make_policy("direct")
-env, rng = gym.make("matchgym/Plane-v0", separation=10).unwrapped, np.random.default_rng(seed)
-views, labels = [], []
+learner = matchgym.NearestView(student)
+expert = matchgym.make_policy("direct")
+env = gym.make("matchgym/Plane-v0", separation=10).unwrapped
+rng = np.random.default_rng(seed)
+views = []
+labels = []
 for episode in range(episodes):
-    obs, ended = env.reset(seed=10**9 * (seed + 1) + episode)[0], False
+    obs, _ = env.reset(seed=10**9 * (seed + 1) + episode)
+    ended = False
     learner.reset(env.setting, rng)
     expert.reset(env.setting, rng)
     while not ended:
-        advice, action = expert.act(obs), learner.act(obs)  # The expert must see every round.
+        advice = expert.act(obs)  # The expert must see every round.
+        action = learner.act(obs)
         shown = np.where(obs["available"], obs["distances"], np.inf).argsort(kind="stable")[:6].tolist()
         if action < env.n and advice in shown:
             views.append(latest[0])

@@ -14,12 +14,17 @@ import matchgym
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
 seed = int(sys.argv[2]) if len(sys.argv) > 2 else 0
-ENVS, LENGTH, EPOCHS, BATCH, CLIP = 64, 64, 4, 256, 0.2
+ENVS = 64
+LENGTH = 64
+EPOCHS = 4
+BATCH = 256
+CLIP = 0.2
 torch.manual_seed(seed)
 torch.set_num_threads(1)
 
 envs = gym.make_vec("matchgym/PlaneNearest-v0", ENVS, autoreset_mode="SameStep")
-inputs, choices = envs.single_observation_space.shape[0], envs.single_action_space.n
+inputs = envs.single_observation_space.shape[0]
+choices = envs.single_action_space.n
 # The last output is the value, and the others are the logits.
 network = nn.Sequential(
     nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, choices + 1)
@@ -27,7 +32,7 @@ network = nn.Sequential(
 optimizer = torch.optim.Adam(network.parameters(), lr=1e-3)
 
 obs, _ = envs.reset(seed=10**9 + ENVS * seed)  # Far from the seeds that it is ranked on.
-for _ in range(-(-steps // (ENVS * LENGTH))):
+for _ in range(0, steps, ENVS * LENGTH):
     rollout = []
     for _ in range(LENGTH):
         seen = torch.as_tensor(obs)

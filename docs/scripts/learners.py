@@ -20,9 +20,11 @@ from stable_baselines3 import A2C, DQN, PPO
 
 import matchgym
 from matchgym.benchmark.reports import charts
+from matchgym.envs.seeds import TRAINING_SEEDS
 from matchgym.learning import make_vec_env
 
-ROOT, ID = Path(__file__).parents[2], "matchgym/PlaneNearest-v0"
+ROOT = Path(__file__).parents[2]
+ID = "matchgym/PlaneNearest-v0"
 TUNED = {"gamma": 0, "n_steps": 256, "batch_size": 256, "n_epochs": 4, "learning_rate": 1e-3}
 
 
@@ -46,6 +48,7 @@ def example(name, variable, steps_an_argument=1):
                 names = runpy.run_path(str(ROOT / "examples" / name))
             yield matchgym.NearestView(matchgym.Batched(greedily(names[variable])))
 
+    learn.starts_afresh = True  # The script runs again for each mark.
     return learn
 
 
@@ -63,16 +66,16 @@ def torchrl_ppo(seed, marks):
     torch.manual_seed(seed)
     env = GymEnv(ID, categorical_action_encoding=True)
     env.set_seed(10**9 + seed)
-    network, critic = MLP(183, 6, num_cells=[64, 64]), ValueOperator(MLP(183, 1, num_cells=[64, 64]))
+    network = MLP(183, 6, num_cells=[64, 64])
+    critic = ValueOperator(MLP(183, 1, num_cells=[64, 64]))
     logits = TensorDictModule(network, ["observation"], ["logits"])
     actor = ProbabilisticActor(
         logits, ["logits"], distribution_class=torch.distributions.Categorical, return_log_prob=True
     )
-    loss, advantage = (
-        ClipPPOLoss(actor, critic, normalize_advantage=True),
-        GAE(gamma=0, lmbda=0, value_network=critic),
-    )
-    optimizer, done = torch.optim.Adam(loss.parameters(), lr=1e-3), 0
+    loss = ClipPPOLoss(actor, critic, normalize_advantage=True)
+    advantage = GAE(gamma=0, lmbda=0, value_network=critic)
+    optimizer = torch.optim.Adam(loss.parameters(), lr=1e-3)
+    done = 0
     for steps in marks:
         while done < steps:
             with torch.no_grad():
@@ -84,6 +87,12 @@ def torchrl_ppo(seed, marks):
                 (losses["loss_objective"] + losses["loss_critic"]).backward()
                 optimizer.step()
         yield matchgym.NearestView(matchgym.Batched(greedily(network)))
+
+
+def default_ppo(seed):
+    model = PPO("MlpPolicy", ID, seed=seed)
+    model.env.seed(TRAINING_SEEDS + seed)  # A plain id would start on the benchmark's episode.
+    return model
 
 
 def raw_ppo(seed):
@@ -98,7 +107,7 @@ LEARNERS = {
         500_000,
         3,
     ),
-    "ppo-defaults": (stable_baselines(lambda seed: PPO("MlpPolicy", ID, seed=seed)), 200_000, 3),
+    "ppo-defaults": (stable_baselines(default_ppo), 200_000, 3),
     "dqn": (
         stable_baselines(lambda seed: DQN("MlpPolicy", make_vec_env(ID, 4), gamma=0, seed=seed)),
         200_000,
@@ -127,10 +136,14 @@ LEARNERS = {
 
 def train(name, seed, folder):
     learn, steps, _ = LEARNERS[name]
-    marks, rows, seconds, start = [steps // 20, steps // 5, steps // 2, steps], [], 0.0, time.process_time()
+    marks = [steps // 20, steps // 5, steps // 2, steps]
+    rows = []
+    seconds = 0.0
+    start = time.process_time()
     for mark, policy in zip(marks, learn(seed, marks), strict=True):
-        # An example starts afresh for each mark.
-        seconds = time.process_time() - start + seconds * (learn.__qualname__ != "example.<locals>.learn")
+        if getattr(learn, "starts_afresh", False):
+            seconds = 0.0
+        seconds += time.process_time() - start
         ratio = matchgym.evaluate("Plane", policy, 1000, separation=10)["ratio"].mean()
         rows.append({"learner": name, "seed": seed, "steps": mark, "seconds": seconds, "ratio": ratio})
         start = time.process_time()
@@ -144,8 +157,10 @@ def draw(curves):
     figure, ((axes,),) = charts.panels(1, 1, 8, 4.2)
     for number, (name, rows) in enumerate(curves.groupby("learner", sort=False)):
         spread = rows.groupby("steps")["ratio"].agg(ratio="mean", ratio_low="min", ratio_high="max")
-        off = f" (off the scale: {spread['ratio'].iloc[-1]:.1f})" * bool(spread["ratio"].min() > 1.6)
-        charts.band(axes, spread.index, spread, name + off, number)
+        label = name
+        if spread["ratio"].min() > 1.6:
+            label += f" (off the scale: {spread['ratio'].iloc[-1]:.1f})"
+        charts.band(axes, spread.index, spread, label, number)
     levels = matchgym.evaluate("Plane", ["greedy", "parsimonious"], 1000, separation=10)
     for name, ratio in levels.groupby("policy")["ratio"].mean().items():
         axes.axhline(ratio, color="grey", linestyle=":", linewidth=1)
@@ -158,12 +173,12 @@ def draw(curves):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     torch.set_num_threads(1)
-    out, chosen = Path(sys.argv[1]), sys.argv[2:] or LEARNERS
+    out = Path(sys.argv[1])
+    chosen = sys.argv[2:] or LEARNERS
     runs = {(name, seed): out / name / str(seed) for name in chosen for seed in range(LEARNERS[name][2])}
     for (name, seed), folder in runs.items():
-        if not (folder / "curve.csv").exists() and (
-            name != "torchrl-ppo" or importlib.util.find_spec("torchrl")
-        ):
+        is_installed = name != "torchrl-ppo" or importlib.util.find_spec("torchrl")
+        if is_installed and not (folder / "curve.csv").exists():
             train(name, seed, folder)
     curves = pd.concat(pd.read_csv(folder / "curve.csv") for folder in runs.values() if folder.exists())
     draw(curves)

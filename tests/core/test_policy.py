@@ -112,6 +112,12 @@ def test_a_view_does_not_override_the_benchmarks(asked):
     assert costs(paced, "PlaneNearest") == costs(NearestView(first, **asked), "PlaneNearest", **asked)
 
 
+def test_a_policy_of_raw_observations_is_refused_a_view():
+    for policy in ("greedy", NearestView(lambda view: 0)):
+        with pytest.raises(InputError, match="plays raw observations already"):
+            NearestView(policy)
+
+
 def _network():
     import torch
 

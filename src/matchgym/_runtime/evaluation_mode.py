@@ -32,6 +32,9 @@ def evaluation_mode(user_code: object) -> Iterator[None]:
         if id(module) not in was_training and threading.get_ident() == thread:
             for part in module.modules():
                 was_training.setdefault(id(part), (part, part.training))
+            for (
+                part
+            ) in module.modules():  # Only now, since a compiled module shares its flag with its original.
                 part.training = False
 
     hook = torch.nn.modules.module.register_module_forward_pre_hook(switch)

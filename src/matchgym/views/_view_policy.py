@@ -35,6 +35,10 @@ class ViewPolicy(ABC):
         self.policy: Any = as_policy(policy)
         self.view = view
         self.name = name_of(self.policy)
+        if isinstance(self.policy, ViewPolicy) or type(self.policy).__module__.startswith(
+            "matchgym.baselines"
+        ):
+            raise InputError(f"{self.name} plays raw observations already; leave {type(self).__name__} out")
 
     @property
     def batched(self) -> bool:
@@ -218,5 +222,5 @@ def check_view(view: Any, asked: Mapping[str, Any]) -> None:
         if own != value:
             raise UnsupportedSetting(
                 f"the policy's view has {name}={own!r}, and cannot play with {name}={value!r}; leave {name} out, "
-                f"so that each policy keeps its own, or give NearestView(policy, {name}={value!r})"
+                f"so that each policy keeps its own, or give a policy of that view"
             )

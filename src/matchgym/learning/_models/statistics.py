@@ -81,9 +81,9 @@ def complaint(model: Any, normalisation: Normalisation | None, *, vouched: bool)
         # Scaled observations are centred on 0, so some of the last ones lie outside the space.
         if was_normalised and (last is None or _is_outside(last, model.observation_space)):
             return (
-                "the model was trained under VecNormalize, whose statistics are not in its file; give them, as in "
-                "model.zip+stats.pkl or ModelPolicy(model, wrappers=['stats.pkl']); "
-                "or +plain if it scaled only rewards"
+                "the model seems to have been trained under VecNormalize, whose statistics are not in its file; "
+                "give them, as in model.zip+stats.pkl or ModelPolicy(model, wrappers=['stats.pkl']); "
+                "or +plain if its observations were not scaled"
             )
         return None
     if moments and last is not None and not was_normalised:
