@@ -1,9 +1,9 @@
 """Playing the suite: list the jobs of each method, run them, and put their rows on a card."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from matchgym._runtime.errors import InputError, one_of, whole_number
 from matchgym._runtime.files import PathLike
+from matchgym._runtime.user_code import is_blamed
 from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner import jobs as runner_jobs
 from matchgym.benchmark._runner.fast.workers import Workers
@@ -65,14 +66,12 @@ class _Plan:
 
     def settings(self) -> dict[str, Any]:
         """What a folder records. A run resumes only under the same, in whatever order the methods are given."""
-        track = {} if self.entered == self.names else {"track": PLANE}
         return {
             "suite": self.version,
             "policies": {method.label: method.described() for method in self.methods},
             "per_task": self.per_task,
             "trips": describe(self.trips),
             "grid": ["task"],
-            **track,
         }
 
     def jobs(self) -> dict[_Cell, list[runner_jobs.Job]]:
@@ -143,14 +142,17 @@ def _play(
     jobs = plan.jobs()
     cached = [cell for cell in jobs if cache is not None and plan.is_frozen(cell)]
     fresh = [cell for cell in jobs if cell not in cached]
-    results = {}
-    for cells, store in ((fresh, folder), (cached, cache)):
-        if cells:
-            played = iter(
-                run(list(chain.from_iterable(map(jobs.get, cells))), workers, store, progress=progress)
-            )
-            results |= {cell: [next(played) for _ in jobs[cell]] for cell in cells}
-    return {cell: results[cell] for cell in jobs}
+
+    def play(cells: list[_Cell], store: Path | None) -> dict[_Cell, list[Result]]:
+        results = iter(run([job for cell in cells for job in jobs[cell]], workers, store, progress=progress))
+        return {cell: [next(results) for _ in jobs[cell]] for cell in cells}
+
+    played = play(fresh, folder) if fresh else {}
+    if cached:
+        if progress:
+            print(f"The baselines' episodes are kept in {cache}.", file=sys.stderr)
+        played |= play(cached, cache)
+    return {cell: played[cell] for cell in jobs}
 
 
 def run_suite(
@@ -181,9 +183,16 @@ def run_suite(
     folder = None if out is None else check_folder(out, overwrite=overwrite)
     plan = _plan(policies, suite_of(whole_number("version", version, 1)), track, quick, trips, baselines)
     one_of("reference", reference or "greedy", [method.label for method in plan.methods])
-    cache_folder = baseline_cache() if cache and not quick else None
+    cache_folder = baseline_cache() if cache and not quick and cluster is None else None
     with owned(folder, "suite", plan.settings(), command, overwrite) if folder else nullcontext() as place:
-        card = plan.card(_play(plan, workers, place, cache_folder, progress))
+        try:
+            card = plan.card(_play(plan, workers, place, cache_folder, progress))
+        except Exception as error:
+            if is_blamed(error) and plan.suite.tracks and track == GENERAL:
+                error.add_note(
+                    "If it is for points in the plane only, enter it with --track plane (track='plane')."
+                )
+            raise
         if place is not None:
             from matchgym.benchmark.suite.report import worst_episodes, write_report
 
@@ -208,6 +217,7 @@ def suite(policies: Policies = None, **options: Any) -> pd.DataFrame:
         baselines: the names to play beside yours. `greedy` always is, as scores go by it.
         reference: the method for the report's probability of improvement; `parsimonious` by default.
         cache: keep the baselines' episodes of a full run in the user's cache, and take them from there.
+            A run on a cluster never does, since its workers may have other code.
         jobs: the number of processes, or −1 for one a core.
         cluster: the address of a Dask scheduler to run on.
         overwrite: replace the results that `out` holds.
