@@ -110,7 +110,7 @@ def play_episodes(
     results = run(work, workers, folder, progress=progress)
 
     runs = pd.concat([result.episodes for result in results], ignore_index=True)
-    if not runs["queries"].any() and not make_env(env, **arguments).config.terms.rule.given():
+    if not runs["queries"].any() and not whole.make(whole.points[0]).unwrapped.config.terms.rule.given():
         del runs["query_rounds"]
     return in_order(runs, policies)
 

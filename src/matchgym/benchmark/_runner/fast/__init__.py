@@ -9,7 +9,8 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from matchgym.baselines._replay import can_replay
 from matchgym.benchmark._runner.fast import batches, replay
@@ -27,6 +28,23 @@ class FastEpisodes(Episodes):
     """
 
     compiled: bool = True
+    # The environment that was made last, with what it was made of. The parts of a split job share it.
+    _last_made: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def make(self, point: Point) -> Any:
+        """Make an environment only once for consecutive jobs, since large data take long to prepare."""
+        last = self._last_made
+        if not (
+            last
+            and last["env"] is self.env
+            and last["arguments"] is self.arguments
+            and last["point"] is point
+        ):
+            last.update(env=self.env, arguments=self.arguments, point=point, made=super().make(point))
+        return last["made"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last_made": {}}
 
     def rows(self) -> Iterator[Row]:
         """Replay the built-in algorithms, and step the other policies."""
