@@ -37,7 +37,9 @@ def _fitted(offsets: Floats) -> Layout:
     return Layout(points[:-1], points[-1])
 
 
-def _polar(radii: Floats, angles: Floats) -> Layout:
+def _spiral(radii: Floats) -> Layout:
+    """Servers at these distances from the start, at most 1, each turned from the last by the golden angle."""
+    angles = _GOLDEN_ANGLE * np.arange(len(radii))
     offsets = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     return Layout(0.5 + offsets / 2, np.full(2, 0.5))
 
@@ -49,7 +51,7 @@ def even_line(n: int) -> Layout:
 
 def even_plane(n: int) -> Layout:
     """Servers spread evenly over a disc around the start, as a sunflower's seeds are."""
-    return _polar(np.sqrt((np.arange(n) + 0.5) / n), _GOLDEN_ANGLE * np.arange(n))
+    return _spiral(np.sqrt((np.arange(n) + 0.5) / n))
 
 
 def _ray(distances: Floats) -> Layout:
@@ -71,6 +73,12 @@ def _two_sides(n: int, growth: float) -> Layout:
     return _fitted(((-growth) ** np.arange(n))[:, None])
 
 
+def _grid(n: int) -> Layout:
+    """A square grid, with the start in the middle of a cell."""
+    side = math.ceil(math.sqrt(n))
+    return _fitted(np.column_stack(np.divmod(np.arange(n), side)) - side // 2 + 0.5)
+
+
 def _in_plane(layout: Layout) -> Layout:
     """A layout of the line, across the middle of the square."""
     return Layout(np.insert(layout.servers, 1, 0.5, axis=1), np.append(layout.start, 0.5))
@@ -87,8 +95,11 @@ def starting_layouts(n: int, dimensions: int, rng: np.random.Generator) -> list[
     for span in (30, 1000):
         layouts += [_trap(n, span ** (1 / n)), _two_sides(n, span ** (1 / n))]
     if dimensions == 2:
-        ring = _polar(np.ones(n), _GOLDEN_ANGLE * np.arange(n))
-        layouts = [even_plane(n), ring, *map(_in_plane, layouts)]
+        shares = np.arange(n) / n
+        ring = _spiral(np.ones(n))
+        disc_with_a_hole = _spiral(np.sqrt(0.04 + 0.96 * shares))
+        thinning_out = _spiral(10 ** (shares - 1))
+        layouts = [even_plane(n), ring, disc_with_a_hole, thinning_out, _grid(n), *map(_in_plane, layouts)]
     middle = np.full(dimensions, 0.5)
     return layouts + [Layout(rng.random((n, dimensions)), middle) for _ in range(2)]
 

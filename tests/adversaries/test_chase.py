@@ -216,3 +216,33 @@ def test_an_instance_file_gives_its_servers_and_its_metric(tmp_path):
 def test_what_cannot_apply_is_refused(arguments, cause):
     with pytest.raises(matchgym.InputError, match=cause):
         MatchingEnv(Chase, **arguments)
+
+
+@pytest.mark.parametrize("view", ["raw", "nearest", "timing"])
+@pytest.mark.parametrize("layout", ["line", "plane"])
+def test_a_batch_plays_as_single_environments_do_in_every_view(view, layout):
+    arguments = {"n": 9, "layout": layout, "view": view, "separation": 3, "lies": 1}
+    batch = gym.make_vec("matchgym/Chase-v0", 3, **arguments)
+    batch.reset(seed=[0, 1, 2])
+    singles = [gym.make("matchgym/Chase-v0", **arguments) for _ in range(3)]
+    for seed, env in enumerate(singles):
+        env.reset(seed=seed)
+    floor = Chase(9, layout, lies=1).floor(QueryRule(separation=3))
+    rng = np.random.default_rng(0)
+    ended = [False]
+    while not any(ended):
+        actions = [rng.choice(np.flatnonzero(env.unwrapped.action_masks())) for env in singles]
+        seen, rewards, ended, _, infos = batch.step(np.array(actions))
+        for slot, env in enumerate(singles):
+            obs, reward, over, _, info = env.step(actions[slot])
+            assert (reward, over) == (rewards[slot], ended[slot])
+            assert np.array_equal(
+                *((obs["distances"], seen["distances"][slot]) if view == "raw" else (obs, seen[slot]))
+            )
+            assert not over or floor <= info["ratio"] == infos["ratio"][slot]
+
+
+def test_a_history_reaches_the_policy():
+    env = MatchingEnv(Chase, n=4, history=[0.1, 0.2])
+    env.reset(seed=0)
+    assert env.setting.history.tolist() == [[0.1], [0.2]]

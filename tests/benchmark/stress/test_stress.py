@@ -56,6 +56,10 @@ def test_the_table_has_the_theorems_figures():
         ("StarRandomSeparation", 0): (2 * harmonic[3] - 1, "Theorem 4.4"),
         ("StarRandomSeparation", 1): (2 * harmonic[6] - 1, "Theorem D.3"),
     }
+    for chase in (("Chase", 0), ("ChaseSearch", 0), ("LyingChaseSearch", 1)):
+        row = rows.pop(chase)
+        assert row["theorem"] == "the layout's floor"
+        assert 1 < row["lower_bound"] <= row["ratio"] <= row["upper_bound"]
     assert list(rows) == [
         *expected,
         ("GreedyTrap", 0),
@@ -115,9 +119,12 @@ def test_policies_that_need_coordinates_skip_the_stars_only():
 def test_refusals_become_skips_with_their_reason():
     rows = rows_of(matchgym.stress("harmonic", **SMALL))
     assert [name for (name, _), row in rows.items() if not row["skipped"]] == [
+        "Chase",
         "GreedyTrap",
         "LineSearch",
         "LieSearch",
+        "ChaseSearch",
+        "LyingChaseSearch",
     ]
     summary = matchgym.stress("greedy", **SMALL | {"separation": 5})
     assert set(summary.loc[summary["skipped"], "adversary"]) == {"StarRandomSeparation"}
@@ -202,7 +209,7 @@ def test_bench_replays_the_worst_sequences(written):
 
 def test_labels_stay_text_and_inside_the_folder(written):
     folder, summary = written
-    assert len({path.name.lower() for path in (folder / "worst").iterdir()}) == len(summary)
+    assert len({path.name.lower() for path in (folder / "worst").glob("*.json")}) == len(summary)
     assert "<b>" not in (folder / "report.html").read_text(encoding="utf-8")
     assert f"'{HOSTILE}" in pd.read_csv(folder / "summary.csv")["policy"].tolist()
     assert r"\$x\_1\$ 100\%" in (folder / "summary.tex").read_text(encoding="utf-8")

@@ -1,5 +1,7 @@
 """The charts of the stress report."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -74,10 +76,9 @@ def errors_figure(errors: pd.DataFrame) -> Figure | None:
     if found.empty:
         return None
     figure, (axes,) = charts.wrapped_panels(1, 1, 7.0, 3.8)
-    for series, (label, own) in enumerate(found.sort_values("error_ratio").groupby("policy")):
-        style = charts.series_style(series)
-        marks = style | {"linestyle": "", "markersize": 6}
-        axes.plot(own["error_ratio"], own["ratio"], label=charts.plain(label), **marks)
+    for label, own in found.sort_values("error_ratio").groupby("policy"):
+        style = _line(label, errors) | {"linestyle": "", "markersize": 6}
+        axes.plot(own["error_ratio"], own["ratio"], **style)
         axes.plot(own["error_ratio"], own["upper_bound"], ":_", color=style["color"], markersize=12)
     axes.plot([], [], color=palette.BLACK, linestyle=":", marker="_", label="own upper bound")
     axes.set_xscale("symlog", linthresh=1, linscale=0.5)
@@ -86,6 +87,12 @@ def errors_figure(errors: pd.DataFrame) -> Figure | None:
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     charts.legend_below(figure, 4)
     return figure
+
+
+def _line(label: object, table: pd.DataFrame) -> dict[str, Any]:
+    """A policy's label and style, which go by its place in a table of all policies."""
+    series = list(table["policy"].unique()).index(label)
+    return {"label": charts.plain(label), **charts.series_style(series)}
 
 
 def _guide(axes: Axes, x: Floats, y: Floats, label: str, dashes: str) -> None:
@@ -98,16 +105,16 @@ def growth_figure(growth: pd.DataFrame) -> Figure | None:
     if found["n"].nunique() < 2:
         return None
     sizes = sorted(set(found["n"]))
-    n = np.linspace(sizes[0], sizes[-1], 200)
+    n = np.array(sizes, float)
     below_exponential = found.groupby("policy")["ratio"].max().loc[lambda worst: worst <= 4 * sizes[-1] ** 2]
     figure, panels = charts.wrapped_panels(len(_GROWTHS), len(_GROWTHS), 3.5, 3.3)
     for axes, (growth_name, (across, up)) in zip(panels, _GROWTHS.items(), strict=True):
-        for series, (label, own) in enumerate(found.groupby("policy", sort=False)):
-            axes.plot(own["n"], own["ratio"], label=charts.plain(label), **charts.series_style(series))
+        for label, own in found.groupby("policy", sort=False):
+            axes.plot(own["n"], own["ratio"], **_line(label, growth))
         axes.set(xscale=across, yscale=up, xlabel="n", ylabel="worst cost / OPT found")
         axes.set_title(f"straight if {growth_name}", fontsize="medium")
         _guide(axes, n, 2 * n - 1, "2n − 1", "--")
-        _guide(axes, n, 2.0 ** np.minimum(n, 200) - 1, "2ⁿ − 1", ":")
+        _guide(axes, n, 2.0 ** np.minimum(n, 1000) - 1, "2ⁿ − 1", ":")
         if across == "log":  # These two leave exponential growth out of the picture.
             top = max(below_exponential, default=2 * sizes[-1])
             axes.set_ylim((0, 1.1 * top) if up == "linear" else (0.9, 2 * max(top, 2 * sizes[-1])))
@@ -118,14 +125,14 @@ def growth_figure(growth: pd.DataFrame) -> Figure | None:
     return figure
 
 
-def audit_figure(audits: pd.DataFrame) -> Figure:
+def audit_figure(audits: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     """The highest adherence and prefix ratio of each policy up to each round, on all the instances audited."""
     figure, panels = charts.wrapped_panels(2, 2, 4.6, 3.3)
     rounds = np.arange(1.0, audits["round"].max() + 1)
     for axes, column in zip(panels, ("adherence", "prefix_ratio"), strict=True):
-        for series, (label, own) in enumerate(audits.groupby("policy", sort=False)):
+        for label, own in audits.groupby("policy", sort=False):
             highest = own.groupby("round")[column].max().cummax()
-            axes.plot(highest, label=charts.plain(label), markevery=0.15, **charts.series_style(series))
+            axes.plot(highest, markevery=0.15, **_line(label, summary))
         axes.set(
             xscale="log", yscale="log", xlabel="round t", ylabel=f"highest {column.replace('_', ' ')} so far"
         )

@@ -19,6 +19,7 @@ class Verdict(NamedTuple):
     with_true: Any
     with_false: Any
     asks: bool
+    skipped: int
 
 
 def _highest(rows: pd.DataFrame) -> Any:
@@ -38,7 +39,9 @@ def verdicts(summary: pd.DataFrame) -> list[Verdict]:
         if played["randomised"].any() and not played["reacts"].all():
             played = played[~played["reacts"]]
         lied_to = (played["prediction_error"] > 0) | ((played["lies"] > 0) & (played["queries"] > 0))
-        found.append(Verdict(str(policy), _highest(played[~lied_to]), _highest(played[lied_to]), asks))
+        with_true = _highest(played[~lied_to])
+        with_false = _highest(played[lied_to])
+        found.append(Verdict(str(policy), with_true, with_false, asks, skipped=int(rows["skipped"].sum())))
     return found
 
 
@@ -48,7 +51,7 @@ def _finding(row: Any, predictions: str) -> str:
         floor = f"floor {number(row.lower_bound, 2)}"
         if row.holds == "on average" or (row.randomised and row.holds != "in every episode"):
             floor += f" {row.holds}"
-    return f"{ratio_cell(row, 2)} with {predictions} ({adversary_name(row)}, n = {row.n}; {floor})"
+    return f"{ratio_cell(row, 2)} with {predictions} on {adversary_name(row)} at n = {row.n} ({floor})"
 
 
 def _sentence(verdict: Verdict) -> str:
@@ -60,7 +63,8 @@ def _sentence(verdict: Verdict) -> str:
     with_false = "it was told no lie" if verdict.asks else "it never asked, so false ones change nothing"
     if verdict.with_false is not None:
         with_false = _finding(verdict.with_false, "false ones")
-    return f"{verdict.policy}: {with_true}; {with_false}."
+    skips = f" Skipped rows: {verdict.skipped}." if verdict.skipped else ""
+    return f"{verdict.policy}: {with_true}; {with_false}.{skips}"
 
 
 def _command(row: Any, folder: Path | None, picture: str) -> str | None:

@@ -83,10 +83,10 @@ def audits(
     tables = []
     for row, result in zip(audited.itertuples(), run(work, workers), strict=True):
         if result.declined is None:
-            means = result.episodes.groupby(["policy", "round"], as_index=False)[
-                ["adherence", "prefix_ratio"]
-            ]
-            tables.append(means.mean().assign(adversary=row.adversary, lies=row.lies))
+            means = result.episodes.groupby(["policy", "round"], as_index=False).agg(
+                adherence=("adherence", "mean"), prefix_ratio=("prefix_ratio", "mean"), plays=("seed", "size")
+            )
+            tables.append(means.assign(adversary=row.adversary, lies=row.lies))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 

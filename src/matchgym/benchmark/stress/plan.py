@@ -49,9 +49,9 @@ class Trial:
     #: Whether to play on, past `episodes`, until the interval can be trusted.
     open_ended: bool = False
     error_cap: float = 0.0
-    #: For a workload or an adversary of the user's own: its environment, and whether that is given `n`.
+    #: For a workload or an adversary of the user's own: its environment, and the arguments that it gets.
     own: Registration | None = None
-    takes_n: bool = True
+    own_arguments: tuple[tuple[str, int], ...] = ()
     #: Whether any error of the policy makes a skipped row. The user did not ask for such a trial by name.
     optional: bool = False
 
@@ -62,9 +62,10 @@ class Trial:
 
     def arguments(self) -> dict[str, int]:
         """The arguments of an adversary's environment."""
-        size = {"n": self.n} if self.takes_n else {}
+        if self.own:
+            return dict(self.own_arguments)
         lies = {"lies": self.lies} if self.lies else {}
-        return size | self.rule.given() | lies
+        return {"n": self.n} | self.rule.given() | lies
 
     def columns(self) -> dict[str, Any]:
         """Its values for `KEYS`."""
@@ -137,13 +138,16 @@ class Plan:
 
     def _own_trial(self, name: str, env: Registration) -> Trial:
         """It gets the size and the rule if it accepts them, but a rule of its own comes before the default."""
-        size = {"n": self.n} if _own.accepts(env, n=self.n) else {}
-        config = make_env(env.id, **size).config
+        arguments = {"n": self.n} if _own.accepts(env, n=self.n) else {}
+        has_own_rule = make_env(env.id, **arguments).config.terms.rule.given()
         rule = self._chasing_rule().given()
-        overrides = self._rule_given or self.budget == 0 or not config.terms.rule.given()
-        if overrides and _own.accepts(env, **size, **rule):
-            config = make_env(env.id, **size, **rule).config
-        return replace(self._trial(name), n=config.n, rule=config.terms.rule, own=env, takes_n=bool(size))
+        if (self._rule_given or self.budget == 0 or not has_own_rule) and _own.accepts(
+            env, **arguments, **rule
+        ):
+            arguments |= rule
+        config = make_env(env.id, **arguments).config
+        trial = replace(self._trial(name), own=env, own_arguments=tuple(arguments.items()))
+        return replace(trial, n=config.n, rule=config.terms.rule)
 
     def _chasing_rule(self) -> QueryRule:
         if self.budget == 0:

@@ -48,7 +48,8 @@ _AUDITING = (
     "Theorem 3.1 of the paper makes a parsimonious algorithm of any subroutine that is adherent and strongly "
     "competitive. With OPT_t the cheapest way to serve the first t requests, the adherence is the cheapest matching "
     "of those requests with the servers used, over OPT_t. The prefix ratio is the cost so far over OPT_t. Both were "
-    "measured in every round of the worst instance of each row, for the policies that made no query."
+    "measured in every round of the worst instance of each row, for the policies that made no query. A figure "
+    "with ± ? is a randomised policy's mean over a few plays, and a rare costly play can move it far."
 )
 _AUDIT_CAPTION = (
     "The adherence of a subroutine should level off. A line that leaves the picture keeps rising."
@@ -61,7 +62,7 @@ def _audit_cells(audits: pd.DataFrame) -> pd.DataFrame:
         row = {"policy": policy}
         for column, title in (("adherence", "adherence"), ("prefix_ratio", "prefix ratio")):
             worst = own.iloc[int(own[column].argmax())]
-            row[title] = number(worst[column])
+            row[title] = number(worst[column]) + (" ± ?" if worst["plays"] > 1 else "")
             row[f"{title} on"] = f"{adversary_name(worst)}, round {worst['round']}"
         rows.append(row)
     return pd.DataFrame(rows)
@@ -101,7 +102,7 @@ def save_stress(
             page += [Heading("Against n"), Picture(figure, _GROWTH_CAPTION)]
             files |= {"growth.csv": findings.growth, "growth.png": figure}
         if not findings.audits.empty:
-            figure = audit_figure(findings.audits)
+            figure = audit_figure(findings.audits, summary)
             page += [Heading("As a subroutine"), _AUDITING, _audit_cells(findings.audits)]
             page.append(Picture(figure, _AUDIT_CAPTION))
             files |= {"audit.csv": findings.audits, "audit.png": figure}
