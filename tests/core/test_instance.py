@@ -108,3 +108,21 @@ def test_a_foreign_file_is_refused(tmp_path, change, message):
     (tmp_path / "a.json").write_text(json.dumps(Instance.from_points([0], [1]).to_json() | change))
     with pytest.raises(InputError, match=message):
         Instance.load(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize("layout", ["coo", "csr"])
+def test_of_parallel_roads_the_shortest_counts(layout):
+    from scipy import sparse
+
+    lengths, heads = [130, 100, 100, 250, 0], [1, 1, 0, 0, 2]
+    roads = sparse.coo_array((lengths, ([0, 0, 1, 1, 1], heads)), shape=(3, 3))
+    if layout == "csr":
+        roads = sparse.csr_array((lengths, heads, [0, 2, 5, 5]), shape=(3, 3))
+    assert Instance.from_graph(roads, [0], [2]).distances().item() == 100
+
+
+def test_a_negative_road_is_not_hidden_by_a_parallel_one():
+    from scipy import sparse
+
+    with pytest.raises(InputError, match="negative"):
+        Instance.from_graph(sparse.coo_array(([5, -1], ([0, 0], [1, 1])), shape=(2, 2)), [0], [1])

@@ -71,7 +71,11 @@ class TripChoices:
 
     places: Annotated[
         Path | None,
-        _option("--places", "A table or GeoJSON of the zones or stations that trips name.", "FILE"),
+        _option(
+            "--places",
+            "Where the trips' zones or stations are: a table, GeoJSON, a shapefile or GeoParquet.",
+            "FILE",
+        ),
     ] = None
     speed: Annotated[float | None, _option("--speed", "Assumed for trips that have no end.", "KM/H")] = None
     interval: Annotated[

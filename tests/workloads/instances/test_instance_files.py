@@ -111,3 +111,17 @@ def test_a_folder_never_skips_a_damaged_instance(tmp_path):
     write(tmp_path / "2.json", (tmp_path / "1.json").read_text()[:-9])
     with pytest.raises(InputError, match=r"2\.json is not valid JSON"):
         load_instances(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text", ["NAME: four\nNODE_COORD_SECTION\n1 10.0 20.0\n2 30.0 25.0\nEOF\n", "1\n2\n", "a,b\n1,2,3\n4,5\n"]
+)
+def test_what_is_no_table_of_instances_is_told_the_columns(load, text):
+    with pytest.raises(InputError, match=r"points\.csv.*header such as role,x,y") as refusal:
+        load(text)
+    assert "decimal" not in str(refusal.value)
+
+
+def test_a_compressed_instance_is_refused_under_its_own_name(load):
+    with pytest.raises(InputError, match=r"^\S*points\.csv lacks the field"):
+        load(gzip.compress(b'{"format": "matchgym-instance", "version": 1}'))

@@ -2,6 +2,7 @@
 
 import datetime
 
+import numpy as np
 import pytest
 
 from matchgym._runtime.errors import InputError
@@ -200,3 +201,11 @@ def test_places_as_well_known_text(load):
 )
 def test_angles(cell, value):
     assert cells.degrees(cell) == value
+
+
+def test_numbers_that_are_read_together_are_those_read_singly():
+    rng = np.random.default_rng(0)
+    texts = [f"{value:.{digits}f}" for digits in range(17) for value in rng.uniform(-180, 180, 50)]
+    texts += ["".join(rng.choice(list("0123-. e_,"), rng.integers(5))) for _ in range(2000)]
+    together = cells.numbers(np.array(texts), cells.degrees)
+    np.testing.assert_array_equal(together, list(map(cells.degrees, texts)))

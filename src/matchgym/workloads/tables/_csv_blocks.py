@@ -23,9 +23,9 @@ def cut_block(block: str, delimiter: str, width: int, wanted: Sequence[int]) -> 
         return None
     # A byte for each character, with "?" for those beyond ASCII.
     text = np.frombuffer(f"\n{block}{' ' * LONGEST}".encode("ascii", "replace"), np.uint8)
-    is_line_end = text == _LINE_END
-    is_border = is_line_end | (text == ord(delimiter))
+    is_border = (text == _LINE_END) | (text == ord(delimiter))
     borders = np.flatnonzero(is_border)
+    line_ends = borders[text[borders] == _LINE_END]
     if '"' in block:
         quotes = np.flatnonzero(text == _QUOTE)
         # An opening quote must begin a cell, and a closing one end it, unless the two are a doubled quote.
@@ -34,7 +34,6 @@ def cut_block(block: str, delimiter: str, width: int, wanted: Sequence[int]) -> 
             return None
         borders = borders[np.searchsorted(quotes, borders) % 2 == 0]
 
-    line_ends = np.flatnonzero(is_line_end)
     if not np.array_equal(borders[::width], line_ends) or (text[line_ends + 1] == ord("#")).any():
         return None
 
@@ -51,7 +50,9 @@ def cut_block(block: str, delimiter: str, width: int, wanted: Sequence[int]) -> 
         if size > LONGEST:
             return None
         characters = sliding_window_view(text, size)[first]
-        characters[np.arange(size) >= lengths[:, None]] = 0
+        characters *= np.tri(size + 1, size, -1, np.uint8).take(
+            lengths, axis=0
+        )  # Zeros after each cell's end.
         if (characters == _QUOTE).any() or (characters == ord("?")).any():
             return None
         has_data |= (characters[:, 0] >= ord("0")) & (characters[:, 0] <= ord("9"))

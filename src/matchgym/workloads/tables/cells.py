@@ -4,14 +4,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym.core.arrays import Floats
+from matchgym.core.arrays import Floats, Ints
 
 BLANK = math.nan
 UNREADABLE = math.inf
@@ -25,6 +24,9 @@ _NUMBER = {
     for mark, group in (".,", ",.")
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: Random numbers, one for each place in a short cell, by which its characters are weighed into a hash.
+_WEIGHTS = np.random.default_rng(0).integers(2**64, size=1000, dtype=np.uint64)
+_POWERS_OF_TEN = np.array([10**power for power in range(100)], np.float64)
 _ANGLE = re.compile(
     r"(?P<before>[NSEW+-]?) ?(?P<degrees>[\d.]+) ?°? ?"
     r"(?:(?P<minutes>[\d.]+) ?['′] ?(?:(?P<seconds>[\d.]+) ?(?:\"|''|′′) ?)?)?(?P<after>[NSEW]?)"
@@ -83,9 +85,10 @@ def degrees(cell: str) -> float:
     """An angle: -87.63, -87,63, 87.63° W or 87°37'48"W. It has no thousands, so either mark is decimal."""
     if "_" in cell:  # Python would read 4_1 as 41.
         return UNREADABLE
-    with suppress(ValueError):
+    try:
         return float(cell)
-    text = _signed(cell)
+    except ValueError:
+        text = _signed(cell)
     for value in (number(text.replace(",", ".")), number(text, shown_mark(text) or ".")):
         if value != UNREADABLE:
             return value
@@ -113,17 +116,52 @@ def as_text(cells: NDArray[Any]) -> list[str]:
     return text
 
 
-def convert(cells: NDArray[Any], read: Callable[[str], float]) -> Floats:
+def characters(cells: NDArray[np.str_]) -> NDArray[np.uint32]:
+    """A view of short cells with a row of character codes for each, filled up with zeros."""
+    return cells[:, None].view(np.uint32)
+
+
+def distinct(cells: NDArray[Any]) -> tuple[list[str], Ints]:
+    """A column's distinct cells as text, and which of them each cell is."""
+    keys = cells
+    if cells.dtype.kind == "U":
+        keys = characters(cells) @ _WEIGHTS[: cells.itemsize // 4]
+    elif cells.dtype.kind == "O":
+        first_row: dict[str, int] = {}
+        keys = np.fromiter(map(first_row.setdefault, cells, count()), np.int64)
+    kinds, which = np.unique(keys, return_inverse=True)
+    examples = np.empty(len(kinds), np.int64)
+    examples[which] = np.arange(len(cells))
+    return as_text(cells[examples]), which
+
+
+def convert(cells: NDArray[Any], read: Callable[[str], Any]) -> Floats:
     """`read` of each cell as text, called once for each distinct one."""
-    return np.fromiter(map(cache(read), as_text(cells)), np.float64, len(cells))
+    texts, which = distinct(cells)
+    return np.array(list(map(read, texts)), np.float64)[which]
 
 
-def all_degrees(cells: NDArray[Any]) -> Floats:
-    """`degrees` of each cell. A column of plain numbers is read at once, which is much quicker."""
+def numbers(cells: NDArray[Any], read: Callable[[str], float]) -> Floats:
+    """`convert`, for a `read` that takes -87.63 at its word. Such plain decimals are read together, which is quicker."""
     if cells.dtype.kind == "f":
         return cells
-    text = as_text(cells)
-    if "_" not in "".join(text):
-        with suppress(ValueError):
-            return np.array([cell or "nan" for cell in text], np.float64)
-    return convert(cells, degrees)
+    if cells.dtype.kind != "U":
+        return convert(cells, read)
+    codes = characters(cells).T.astype(np.uint8, order="C")
+    is_digit = (codes >= ord("0")) & (codes <= ord("9"))
+    is_mark = codes == ord(".")
+    is_negative = codes[0] == ord("-")
+    whole = np.zeros(len(cells))
+    for place, digits in enumerate(codes):
+        np.copyto(whole, 10 * whole + (digits - ord("0")), where=is_digit[place])
+    mark = np.strings.find(cells, ".")
+    decimals = np.where(mark < 0, 0, np.strings.str_len(cells) - mark - 1)
+    values = np.where(is_negative, -whole, whole) / _POWERS_OF_TEN[decimals]
+
+    # With up to 15 digits, both sides of that division are exact.
+    is_plain = (is_digit | is_mark | (codes == 0))[1:].all(axis=0) & (is_digit[0] | is_negative)
+    is_plain &= np.isin(is_digit.sum(axis=0, dtype=np.uint8), range(1, 16)) & (
+        is_mark.sum(axis=0, dtype=np.uint8) <= 1
+    )
+    values[~is_plain] = convert(cells[~is_plain], read)
+    return values

@@ -97,7 +97,7 @@ class CsvTable:
         sample = Sample(self._sampled_rows, width, wanted)
         with self.source.text() as text:
             done = len(list(islice(_lines(text), self.skip)))
-            while block := text.read(32 * BATCH) + text.readline(MAX_LINE):
+            while block := text.read(64 * BATCH) + text.readline(MAX_LINE):
                 if sample.sound == width and (columns := cut_block(block, self.delimiter, width, wanted)):
                     count = len(columns[0])
                     yield Batch(range(done + 1, done + count + 1), columns)

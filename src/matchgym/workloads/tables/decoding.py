@@ -19,6 +19,8 @@ _OTHER_FORMATS = {
     b"\x28\xb5\x2f\xfd": "is compressed with Zstandard; unpack it first",
     b"7z\xbc\xaf": "is a 7-Zip archive; unpack it first",
     b"PK\x03\x04": "is an archive within an archive; unpack it first",
+    b"SQLite format": "is an SQLite database or a GeoPackage; export the table as CSV or GeoJSON",
+    b"ARROW1": "is an Arrow or Feather file; export it as Parquet",
     b"version https://git-lfs": "is a Git LFS pointer, not the data; fetch it with `git lfs pull`",
 }
 

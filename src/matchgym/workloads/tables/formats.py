@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 from matchgym._runtime.errors import InputError
+from matchgym.workloads.tables._geo import SHAPEFILE_MAGIC, ShapefileTable
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.json import JsonTable
@@ -15,7 +16,9 @@ _JSON = re.compile(r'(?:\s|(?://|#|```).*\n)*+(\{\s*["}\'/]|\[\s*([\[\]{]|//|$))
 
 
 def format_of(source: Source) -> str:
-    """One of "parquet", "json" and "csv"."""
+    """One of "parquet", "shapefile", "json" and "csv"."""
+    if source.head().startswith(SHAPEFILE_MAGIC):
+        return "shapefile"
     if source.head().startswith(MAGIC):
         return "parquet"
     with source.text() as text:
@@ -32,6 +35,8 @@ def open_table(source: Source, score: Callable[[list[str]], int]) -> Table:
     match format_of(source):
         case "parquet":
             return ParquetTable(source)
+        case "shapefile":
+            return ShapefileTable(source)
         case "json":
             return JsonTable(source)
     return CsvTable(source, score)

@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 from matchgym._runtime.errors import InputError
@@ -25,6 +25,8 @@ HEAD = 2**18
 DATA_SUFFIXES = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xls", ".ods"}
+#: Maps count only in a folder or an archive that has no other data.
+_MAP_SUFFIXES = {".shp", ".geojson", ".geoparquet"}
 
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -120,9 +122,15 @@ def natural_key(name: object) -> tuple[list[Any], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(name)
 
 
-def _holds_data(name: PurePath) -> bool:
-    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts)
-    return not hidden and name.suffix.lower() in DATA_SUFFIXES | PACKED_SUFFIXES | WORKBOOK_SUFFIXES
+def _data_files(names: list[str]) -> list[str]:
+    """Those of a folder's or an archive's files that hold data, in natural order."""
+    visible = [
+        name for name in sorted(names, key=natural_key) if not re.search(r"(^|/)(\.(?!/)|~\$|__MACOSX)", name)
+    ]
+    for suffixes in (DATA_SUFFIXES | PACKED_SUFFIXES | WORKBOOK_SUFFIXES, _MAP_SUFFIXES):
+        if found := [name for name in visible if name.lower().endswith(tuple(suffixes))]:
+            return found
+    return []
 
 
 def _in_archive(path: Path) -> list[str]:
@@ -134,21 +142,21 @@ def _in_archive(path: Path) -> list[str]:
     known = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
     if any(entry.flag_bits & 1 or entry.compress_type not in known for entry in entries):
         raise InputError(f"{path} is encrypted or packed by an unusual method; unpack it first")
-    return names if len(names) == 1 else [name for name in names if _holds_data(PurePosixPath(name))]
+    return names if len(names) == 1 else _data_files(names)
 
 
 def _expand(path: Path, encoding: str | None) -> list[Source]:
     with _readable(path):
         if path.is_dir():
-            files = [file for file in path.iterdir() if _holds_data(PurePath(file.name))]
-            found = [source for file in sorted(files, key=natural_key) for source in _expand(file, encoding)]
+            names = _data_files([file.name for file in path.iterdir()])
+            found = [source for name in names for source in _expand(path / name, encoding)]
         elif path.exists() and not path.is_file():
             raise InputError(f"{path} is a pipe or a device; save its content to a file first")
         else:
             with path.open("rb") as stream:
                 if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
                     return [Source(path, None, encoding)]
-            found = [Source(path, name, encoding) for name in sorted(_in_archive(path), key=natural_key)]
+            found = [Source(path, name, encoding) for name in _in_archive(path)]
     if not found:
         raise InputError(f"{path} holds no CSV, JSON or Parquet file; name the files themselves")
     return found

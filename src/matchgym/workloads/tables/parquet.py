@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matchgym._runtime.errors import InputError
+from matchgym.workloads.tables._geo import DEGREES
 from matchgym.workloads.tables.database import connect, plain_names
 from matchgym.workloads.tables.opening import Source
 from matchgym.workloads.tables.table import BATCH, Batch
@@ -43,6 +44,16 @@ class ParquetTable:
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             for column in json.loads(extras[b"pandas"])["columns"]:
                 self._zones[column["name"]] = (column["metadata"] or {}).get("timezone")
+        #: For GeoParquet's shapes that are binary or projected, the coordinate system, by their column's position.
+        self.systems: dict[int, Any] = {}
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
+            for name, column in json.loads(extras[b"geo"])["columns"].items():
+                position = self.names.index(name)
+                system = column.get("crs") or {"type": "GeographicCRS"}
+                if system["type"] != "GeographicCRS":
+                    self.systems[position] = system
+                elif self._types[position] == "BLOB":  # An older DuckDB does not know shapes.
+                    self.systems[position] = DEGREES
 
     @contextmanager
     def _connect(self) -> Iterator[tuple[Any, dict[str, Any]]]:
@@ -66,6 +77,8 @@ class ParquetTable:
             zone = parameters[f"zone{position}"] = self._zones.get(self.names[position]) or "UTC"
             self.notes.add(f"times are read on the clock of the zone {zone}")
             return f"timezone($zone{position}, {column})"
+        if kind == "BLOB" and position in self.systems:
+            return f"coalesce(hex({column}), '')"
         if kind.startswith("TIMESTAMP"):
             return f"{column}::TIMESTAMP"
         if kind.startswith(_NUMBERS) and not kind.endswith("]"):

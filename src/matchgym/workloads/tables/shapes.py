@@ -17,9 +17,9 @@ def well_known_text(kind: str, coordinates: list[Any]) -> str:
     """A GeoJSON geometry as text, such as "POINT (-87.63 41.88)"."""
 
     def spell(part: Any) -> str:
-        if not isinstance(part, list):
+        if not isinstance(part, list | tuple):
             return str(part)
-        nested = part and isinstance(part[0], list)
+        nested = part and isinstance(part[0], list | tuple)
         return f"({', '.join(map(spell, part))})" if nested else " ".join(map(str, part[:2]))
 
     return f"{kind.upper()} {spell([coordinates] if kind == 'Point' else coordinates)}"

@@ -82,6 +82,15 @@ def duration(cell: str, unit: float, mark: str) -> float:
     return cells.number(cell, mark) * unit
 
 
+def _plain_number(cell: str) -> float:
+    return float(cell) if cell.replace(".", "", 1).isdecimal() else BLANK
+
+
+def _short(column: NDArray[Any]) -> NDArray[np.str_]:
+    """The cells as NumPy's strings, in which each takes the room of the longest."""
+    return column if column.dtype.kind == "U" else column.astype(f"U{min(max(map(len, column)), _LONGEST)}")
+
+
 class Clock:
     """Reads the times of one file. `survey` gives all its cells again, to settle the order of dates.
 
@@ -99,7 +108,7 @@ class Clock:
         self._order_was_given = order is not None
         self._survey = survey
         self._zones: set[float] = set()
-        self._known_time = lru_cache(maxsize=2**18)(self._time_alone)
+        self._known_time = lru_cache(maxsize=2**17)(self._time_alone)
 
     def read(self, column: NDArray[Any], dates: NDArray[Any] | None = None) -> Floats:
         """Each cell's moment. Cells with a time of day alone take their date from `dates`."""
@@ -127,26 +136,32 @@ class Clock:
 
     def _text(self, column: NDArray[Any]) -> Floats:
         # Most cells are a date, a space or T, and a time of day. A file has few of each, so they are read apart.
-        text = column if column.dtype.kind == "U" else column.astype(f"U{_LONGEST}")
+        text = _short(column)
         dates, _, times = np.strings.partition(text, " " if " " in text[len(text) // 2] else "T")
         moments = self._times_of_day(times)
-        timed = np.isfinite(moments) & (np.strings.str_len(text) < _LONGEST)
+        timed = np.isfinite(moments)
         moments[timed] += cells.convert(dates[timed], self._midnight)
-        rest = np.flatnonzero(~timed | np.isinf(moments))
-
-        is_number = np.array(
-            [cell.replace(".", "", 1).isdecimal() for cell in column[rest].tolist()], np.bool_
-        )
-        moments[rest[is_number]] = self.read(column[rest[is_number]].astype(np.float64))
-        moments[rest[~is_number]] = cells.convert(column[rest[~is_number]], self._moment)
+        rest = ~np.isfinite(moments)
+        moments[rest] = self.read(cells.numbers(column[rest], _plain_number))
+        rest &= ~np.isfinite(moments)
+        moments[rest] = cells.convert(column[rest], self._moment)
         return moments
 
     def _times_of_day(self, column: NDArray[Any]) -> Floats:
         """The seconds since midnight in each cell that has a time and no date."""
-        times = cells.as_text(column)
-        if "." in times[0]:  # Without their fractions of a second, times repeat.
-            times = [time[:8] if time[8:9] == "." and time[9:].isdecimal() else time for time in times]
-        seconds = np.fromiter(map(self._known_time, times), np.float64, len(times))
+        # The seconds of 08:15:42.7 are counted here, which leaves 08:15:00.0, one of few cells to be read.
+        text = np.strings.ljust(_short(column), 8)
+        codes = cells.characters(text)
+        tail = codes[:, 6:]
+        digits = tail - ord("0")
+        has_seconds = (
+            (codes[:, 2] == ord(":")) & (codes[:, 5] == ord(":")) & (digits[:, 0] < 6) & (digits[:, 1] < 10)
+        )
+        in_seconds = np.logical_and.accumulate((digits < 10) | (tail == ord(".")), axis=1)
+        tail[has_seconds[:, None] & in_seconds & (digits < 10)] = ord("0")
+        seconds = cells.convert(text, self._known_time) + np.where(
+            has_seconds, 10 * digits[:, 0] + digits[:, 1], 0
+        )
         self.timed |= bool(np.isfinite(seconds).any())
         return seconds
 

@@ -13,6 +13,7 @@ from matchgym._runtime.errors import InputError
 from matchgym._runtime.files import PathLike
 from matchgym.core.arrays import Floats
 from matchgym.workloads.tables import cells, shapes
+from matchgym.workloads.tables._geo import to_degrees
 from matchgym.workloads.tables.column_names import listing, squeezed
 from matchgym.workloads.tables.formats import open_table
 from matchgym.workloads.tables.opening import Source, as_paths, find_sources, named_errors
@@ -42,17 +43,9 @@ def key_of(cell: str) -> str:
     return "" if cells.is_blank(text) else " ".join(text.split())
 
 
-def _keys(column: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The keys of a column's distinct cells, and which of them each cell has."""
-    import pandas as pd
-
-    where, distinct = pd.factorize(column, use_na_sentinel=False)
-    return np.array(list(map(key_of, cells.as_text(distinct))), object), where
-
-
-def _each_key(column: NDArray[Any]) -> NDArray[Any]:
-    keys, where = _keys(column)
-    return keys.take(where)
+def _keys(column: NDArray[Any]) -> NDArray[Any]:
+    texts, which = cells.distinct(column)
+    return np.array(list(map(key_of, texts)), object).take(which)
 
 
 def _check_digits(ids: NDArray[Any]) -> None:
@@ -67,7 +60,7 @@ def ids_in_trips(table: Table, pairs: Sequence[tuple[int, int]]) -> list[Ids]:
     for batch in table.batches(pickups + dropoffs):
         for column in batch.columns:
             _check_digits(column)
-        keys = list(map(_each_key, batch.columns))
+        keys = list(map(_keys, batch.columns))
         stations.update(zip(*keys[: len(pairs)], strict=True), zip(*keys[len(pairs) :], strict=True))
     return [
         Ids(pair, table.names[pickup], table.names[dropoff], [station[pair] for station in stations])
@@ -104,7 +97,7 @@ class PlaceTable:
                     self.roles[role] = only_column(fits, self.names, role) if role in OF_PLACES else fits[0]
         content = read_whole(table, MAX_ROWS)
         self.columns = content.columns
-        self.points, self.areas = np.hsplit(self._read_places(), [2])
+        self.points, self.areas = np.hsplit(self._read_places(getattr(table, "systems", {})), [2])
 
         unreadable = np.isinf(self.points).any(axis=1)
         if unreadable.any():
@@ -127,14 +120,20 @@ class PlaceTable:
             if position not in self.roles.values() and re.fullmatch(pattern, squeezed(name))
         ]
 
-    def _read_places(self) -> Floats:
-        """Each row's longitude, latitude and area."""
+    def _read_places(self, systems: Mapping[int, Any]) -> Floats:
+        """Each row's longitude, latitude and area. `systems` has the columns of shapes that need converting."""
         if {"place_lon", "place_lat"} <= self.roles.keys():
             written = {role: self.columns[position] for role, position in self.roles.items()}
             written.setdefault("area", np.zeros(len(self.columns[0])))
-            return np.column_stack(
-                [cells.all_degrees(written[role]) for role in ("place_lon", "place_lat", "area")]
-            )
+            roles = ("place_lon", "place_lat", "area")
+            places = np.column_stack([cells.numbers(written[role], cells.degrees) for role in roles])
+            # A map's own x and y are often in its feet or metres, and only its shapes can be converted.
+            if not systems or not (np.abs(places[:, 0]) > 180).any():
+                return places
+        for position, system in systems.items():
+            self.roles["shape"] = position
+            outlines = to_degrees(cells.as_text(self.columns[position]), system, self.source)
+            return np.array(list(map(shapes.centre, outlines))).reshape(-1, 3)
         for position, column in enumerate(self.columns):
             if any(
                 re.search(r"(POINT|POLYGON) ?Z? ?\(", cell[:30].upper())
@@ -154,7 +153,7 @@ class PlaceTable:
         positions = [self.roles["place_id"]] if "place_id" in self.roles else self._free_columns()
         for position in positions:
             rows_of: dict[str, list[int]] = {}
-            for row, key in enumerate(_each_key(self.columns[position])):
+            for row, key in enumerate(_keys(self.columns[position])):
                 if key and self._has_place[row]:
                     rows_of.setdefault(key, []).append(row)
             fits += [Fit(kind, position, self.names[position], rows_of, self.points) for kind in ids]
@@ -217,6 +216,5 @@ class Locator:
 
     def locate(self, column: NDArray[Any]) -> Floats:
         """A row of longitude and latitude for each id: blank for a blank one, and unreadable for an unknown."""
-        keys, where = _keys(column)
         unknown = np.full(2, cells.UNREADABLE)
-        return np.reshape([self._centres.get(key, unknown) for key in keys], (-1, 2))[where]
+        return cells.convert(column, lambda cell: self._centres.get(key_of(cell), unknown)).reshape(-1, 2)

@@ -201,7 +201,7 @@ class TripReader:
 
     def _coordinate(self, role: str) -> Floats:
         if role in self._batch:
-            return cells.all_degrees(self._batch[role])
+            return cells.numbers(self._batch[role], cells.degrees)
         point, axis = role.split("_")
         return cells.convert(self._batch[point], partial(cells.point, axis=("lon", "lat").index(axis)))
 

@@ -84,8 +84,8 @@ class Trips:
     def from_rows(cls, rows: Floats, report: TripReport, origin: dict[str, Any]) -> Self:
         """From rows of start, end, pick-up and drop-off in any order, with places already rounded."""
         order = _order(rows)
-        start, end = (rows[order, column].astype(np.int64) for column in (0, 1))
-        pickup, dropoff = (rows[order, column : column + 2] for column in (2, 4))
+        start, end = (rows[:, column].astype(np.int64).take(order) for column in (0, 1))
+        pickup, dropoff = (rows[:, column : column + 2].take(order, axis=0) for column in (2, 4))
         return cls(start, end, pickup, dropoff, report, origin)
 
     @property

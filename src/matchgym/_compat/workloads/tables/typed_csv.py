@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym.workloads.tables.cells import all_degrees
+from matchgym.workloads.tables.cells import degrees, numbers
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.table import Batch
 from matchgym.workloads.tables.times import Clock
@@ -35,9 +35,9 @@ class TypedCsv:
             yield replace(batch, columns=[self._typed(column) for column in batch.columns])
 
     def _typed(self, column: NDArray[Any]) -> NDArray[Any]:
-        numbers = all_degrees(column)
-        if not np.isinf(numbers).any():
-            return numbers
+        values = numbers(column, degrees)
+        if not np.isinf(values).any():
+            return values
         clock = Clock(self.order, column.tolist)
         moments = clock.read(column)
         self.order = clock.order
