@@ -142,7 +142,7 @@ def convert(cells: NDArray[Any], read: Callable[[str], Any]) -> Floats:
 
 
 def numbers(cells: NDArray[Any], read: Callable[[str], float]) -> Floats:
-    """`convert`, for a `read` that takes -87.63 at its word. Such plain decimals are read together, which is quicker."""
+    """`convert`, for a `read` that takes -87.63 at its word. Such plain decimals are read all at once."""
     if cells.dtype.kind == "f":
         return cells
     if cells.dtype.kind != "U":
