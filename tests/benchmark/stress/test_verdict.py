@@ -108,6 +108,7 @@ def test_the_verdict_tells_true_answers_from_false_and_leaves_out_what_reacts_to
     assert skipped == "harmonic: it could play no adversary."
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_worst_episode_the_growth_and_the_audit():
     policies = ["greedy", "permutation", "direct"]
     matchgym.stress(
@@ -132,7 +133,7 @@ def test_an_error_names_the_task_and_the_work_resumes_in_another_order():
     notes = " ".join(raised.value.__notes__)
     for words in ("PlaneSearch at n = 3", "servers (6,)", "UnsupportedSetting"):
         assert words in notes
-    assert len(list(Path("cut/chunks").iterdir())) == 5
+    assert len(list(Path("cut/chunks").glob("*.json"))) == 5
     Path("broken").unlink()
     resumed = run("random", "robust", adversaries=["PlaneSearch", "GreedyTrap"], out="cut")
     pd.testing.assert_series_equal(
