@@ -13,6 +13,7 @@ from matchgym._runtime.exports import lazy_names
 if TYPE_CHECKING:
     from matchgym._runtime.errors import InputError, UnsupportedSetting
     from matchgym.baselines.registry import make_policy
+    from matchgym.benchmark._audit import audit
     from matchgym.benchmark._runner.folder import load_results
     from matchgym.benchmark.evaluation import evaluate
     from matchgym.benchmark.stress.study import stress
@@ -42,6 +43,7 @@ __all__ = [
     "TimingView",
     "UnsupportedSetting",
     "as_policy",
+    "audit",
     "evaluate",
     "load_instances",
     "load_results",
@@ -55,7 +57,7 @@ __all__ = [
     "train",
 ]
 __getattr__ = lazy_names(__name__)
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def __dir__() -> list[str]:
