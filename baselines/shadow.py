@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._runtime.errors import UnsupportedSetting, whole_number
+from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.baselines.algorithm import Algorithm, SimpleAlgorithm
 from matchgym.core.arrays import Floats, Mask, Observation
-from matchgym.core.policy import Policy, as_policy, name_of
+from matchgym.core.policy import Policy, as_actions, as_policy, name_of
 from matchgym.core.rules import farthest_free
 
 
@@ -71,4 +71,7 @@ class Shadow(SimpleAlgorithm):
         own_servers = {"available": free, "action_mask": np.append(free, obs["action_mask"][-1])}
         shown = obs | self._own_prediction | own_servers
         action = self.policy.act({key: value.copy() for key, value in shown.items()})
-        return whole_number(f"the action of {self.name}", action, 0, self.setting.n)
+        try:
+            return int(as_actions([action], 1, self.setting.n + 1)[0])
+        except InputError as error:
+            raise InputError(f"the action of {self.name} is {action!r}: {error}") from error

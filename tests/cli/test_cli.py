@@ -12,13 +12,15 @@ from matchgym.envs.catalogue import ENVIRONMENTS
 from helpers import ROOT, write_trips
 
 SMALL = ("--n", 12, "--episodes", 4)
+DEFAULT_TABLE = """random greedy permutation robust hst-reassign hst-greedy soar online-optimum parsimonious
+comb-comp comb-greedy direct guarded guarded-v1 planner learned learned-v1"""
 
 
-def test_bench_ranks_every_baseline_that_can_run_and_says_what_it_assumed(cli):
+def test_bench_ranks_the_default_table_and_says_what_it_assumed(cli):
     status, out, err = cli("bench", *SMALL)
     ranked = dict(re.findall(r"^([a-z1-]+) +([\d.]+) ±", out, re.MULTILINE))
     assert status == 0
-    assert ranked.keys() == BASELINES.keys() - {"ftp", "harmonic"}
+    assert ranked.keys() == set(DEFAULT_TABLE.split())
     assert list(ranked.values()) == sorted(ranked.values(), key=float)
     assert "using separation 10" in err
     assert "ftp needs a query in every round" in err
@@ -119,7 +121,7 @@ def test_a_narrow_terminal_shows_every_figure_whole(cli, monkeypatch, command):
 
 def test_list_names_everything(cli):
     assert {row["name"] for row in json.loads(cli("list", "--json")[1])} == {*ENVIRONMENTS, *BASELINES}
-    assert all(name in cli("list")[1] for name in ("StarBudget", "hst-reassign"))
+    assert all(name in cli("list")[1] for name in ("StarBudget", "Booked", "Chase", "BookedTiming", "hst-reassign", "adaptive"))
 
 
 @pytest.mark.parametrize(
@@ -142,6 +144,13 @@ def test_list_names_everything(cli):
         ("bench --seed -1", "seed"),
         ("bench --jobs 0", "jobs"),
         ("bench --frobnicate", "--frobnicate"),
+        ("bench --holdout 0.2", "trips or instances"),
+        ("bench --holdout 1", "below 1"),
+        ("bench --arg noise=0.1", "--noise 0.1"),
+        ("bench --arg wind=3", "wind"),
+        ("bench --env Chase --start left", "0.3,0.5"),
+        ("bench --env Chase --layout absent.csv", "absent.csv"),
+        ("bench --walk-ins 0.1", "walk_ins"),
         ("sweep --grid separation", "separation=1,2,5"),
         ("sweep --grid separation=0..3", "at least 1"),
         ("sweep --grid separation=2 --separation 3", "once"),

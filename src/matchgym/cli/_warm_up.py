@@ -16,7 +16,8 @@ _CODE = "import matchgym; matchgym.evaluate('Plane', ['learned-v1', 'learned'], 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """For the default table. It does nothing once a run has finished with this cache."""
-    mark, helper = cache_folder() / f"warm-{matchgym.__version__}", None
+    mark = cache_folder() / f"warm-{matchgym.__version__}"
+    helper = None
     with suppress(OSError):
         if not mark.exists() and (os.cpu_count() or 1) > 1:
             mark.parent.mkdir(parents=True, exist_ok=True)

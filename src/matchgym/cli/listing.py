@@ -2,11 +2,11 @@
 
 from matchgym.cli import options
 from matchgym.cli.output import print_rows, print_table
-from matchgym.envs.catalogue import ADVERSARIES, ENVIRONMENTS, env_id
+from matchgym.envs.catalogue import ADVERSARIES, ENVIRONMENTS, TIMING, env_id
 
 
 def list_all(as_json: options.Json = False) -> None:
-    """Show the environments, adversaries and policies."""
+    """Show the names of the environments, the adversaries and the policies."""
     import pandas as pd
 
     from matchgym.baselines.registry import BASELINES
@@ -25,6 +25,9 @@ def list_all(as_json: options.Json = False) -> None:
         print_rows("", rows, rows, as_json)
         return
     print_table("Environments, for --env", environments[["name", "kind", "about"]])
-    print(f"Each environment is also NAMENearest, as in {env_id('PlaneNearest')}: the view for learners.\n")
+    print(f"For learners, each environment also has a nearest view under an id such as {env_id('PlaneNearest')}.")
+    print(f"For a learner that decides only when to ask, there is {', '.join(map(env_id, TIMING))}.\n")
     print_table("Policies, for --policy", policies.drop(columns="kind"))
-    print('\nPolicies compose: --policy "combine(parsimonious(robust), greedy, unit=1)"')
+    later = ", ".join(name for name, baseline in BASELINES.items() if not baseline.by_default)
+    print(f"\nThese play only when they are named: {later}.")
+    print('Policies compose: --policy "combine(parsimonious(robust), greedy, unit=1)"')

@@ -14,6 +14,9 @@ from matchgym.cli import bench, data, listing, paper, render, speed, stress, sui
 from matchgym.cli.options import Command, Group
 from matchgym.cli.output import note
 
+#: The exit status of a program that Ctrl-C has stopped.
+_INTERRUPTED = 130
+
 app = typer.Typer(
     cls=Group,
     add_completion=False,
@@ -41,18 +44,22 @@ def _top(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Online metric matching with costly predictions. Start with `matchgym bench`."""
+    """A test bed for online metric matching with costly predictions.
+
+    Start with `matchgym bench`, which ranks the baselines, and `matchgym list`, which shows what there is.
+    """
     if version or context.invoked_subcommand is None:
         typer.echo(f"matchgym {matchgym.__version__}" if version else context.get_help())
         raise typer.Exit
 
 
 def _resume_hint() -> str:
-    command, has_folder = sys.argv[1:2], any(argument.startswith("--out") for argument in sys.argv)
-    resumable = command in (["paper"], ["train"]) or (
-        command != ["render"] and command != ["data"] and has_folder
-    )
-    return "; what was finished is saved, and the same command resumes" * resumable
+    """The end of an error's message, for a command that keeps its finished work."""
+    command = sys.argv[1] if len(sys.argv) > 1 else None
+    has_folder = any(argument.startswith("--out") for argument in sys.argv)
+    if command in ("paper", "train") or (has_folder and command not in ("render", "data")):
+        return "; what was finished is saved, and the same command resumes"
+    return ""
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -79,10 +86,10 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (OSError, WorkerLost) as error:
-        named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
-        _fail(f"{named or error}{_resume_hint()}", 1)
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        _fail(f"{cause}{_resume_hint()}", 1)
     except (typer.Abort, KeyboardInterrupt):
-        status = 130
-    if status == 130:
+        status = _INTERRUPTED
+    if status == _INTERRUPTED:
         note(f"Interrupted{_resume_hint()}.")
     sys.exit(status or 0)

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,7 +35,8 @@ def _without_flag_types(parameters: list[Any]) -> list[Any]:
     return parameters
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
+    """A whole number, a number or None, if the text spells one; otherwise the text."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
@@ -44,130 +45,132 @@ def _value(text: str) -> Any:
 
 def values_of(option: str, text: str) -> Sequence[Any]:
     """The values in `1..20` or `0,0.1,0.2`."""
-    if span := re.fullmatch(r"(\d+)\.\.(\d+)", text):
+    span = re.fullmatch(r"(\d+)\.\.(\d+)", text)
+    if span:
         return range(int(span[1]), int(span[2]) + 1)
     if re.fullmatch(r"\d+-\d+|[\d.]*\.\.[\d.]*", text):
         raise InputError(f"cannot read {option}; write whole numbers as 1..20, and others as 0,0.1,0.2")
-    return [_value(value.strip()) for value in text.split(",")]
+    return [value_of(value.strip()) for value in text.split(",")]
 
 
-_ENV, _QUERIES, _VIEW = "Environment", "Queries", "View"
+def assignments(option: str, entries: Iterable[str], example: str) -> dict[str, str]:
+    """The texts by name, in the entries of an option that takes `NAME=TEXT`."""
+    texts = {}
+    for entry in entries:
+        typed_name, _, text = entry.partition("=")
+        name = typed_name.strip().replace("-", "_")
+        if not text.strip() or name in texts:
+            raise InputError(f"cannot read {option} {entry}; give each name once, as in {option} {example}")
+        texts[name] = text.strip()
+    return texts
+
+
+def _in_panel(panel: str) -> Callable[..., Any]:
+    """What makes the options that `--help` shows under one heading."""
+
+    def option(name: str, metavar: str, text: str) -> Any:
+        return Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+
+    return option
+
+
+environment_option = _in_panel("Environment")
+query_option = _in_panel("Queries")
+view_option = _in_panel("What your own policy sees")
 
 Env = Annotated[
     str | None,
-    Option(
+    environment_option(
         "--env",
-        metavar="NAME",
-        help="An environment from `matchgym list`. Default: Plane, or Taxi with --trips, Custom with --instances.",
-        rich_help_panel=_ENV,
+        "NAME",
+        "A name from `matchgym list`, or your own source as file.py:object. "
+        "The default is Plane; with --trips it is Taxi, and with --instances it is Custom.",
     ),
 ]
-N = Annotated[
-    int | None,
-    Option("--n", help="Servers; 100 by default, at most 10,000.", rich_help_panel=_ENV),
-]
+N = Annotated[int | None, environment_option("--n", "N", "The number of servers: 100 by default, at most 10,000.")]
 Rounds = Annotated[
-    int | None, Option("--rounds", help="Requests, if fewer than the servers.", rich_help_panel=_ENV)
+    int | None, environment_option("--rounds", "T", "The number of requests, if it is less than that of the servers.")
 ]
 Order = Annotated[
-    str | None,
-    Option("--order", metavar="given|random", help="random shuffles the requests.", rich_help_panel=_ENV),
+    str | None, environment_option("--order", "given|random", "Whether the requests are shuffled for each episode.")
 ]
 Dimensions = Annotated[
-    int | None, Option("--dimensions", help="For Uniform: 1 to 64; 2 by default.", rich_help_panel=_ENV)
-]
-View = Annotated[
-    str | None,
-    Option(
-        "--view",
-        metavar="raw|nearest",
-        help="What your own functions and classes see.",
-        rich_help_panel=_VIEW,
-    ),
-]
-Nearest = Annotated[
-    int | None,
-    Option("--nearest", help="How many servers that view shows; 6 by default.", rich_help_panel=_VIEW),
-]
-Ask = Annotated[
-    str | None,
-    Option("--ask", metavar="paced|policy", help="Who makes the queries in it.", rich_help_panel=_VIEW),
-]
-Reward = Annotated[
-    str | None,
-    Option("--reward", metavar="distance|regret", help="It changes no ratio.", rich_help_panel=_VIEW),
+    int | None, environment_option("--dimensions", "D", "For Uniform and Booked: from 1 to 64; 2 by default.")
 ]
 Instances = Annotated[
     list[Path] | None,
-    Option(
-        "--instances", metavar="PATH", help="Instance files (JSON or CSV), or a folder.", rich_help_panel=_ENV
-    ),
+    environment_option("--instances", "PATH", "An instance file (JSON or CSV), or a folder of them. Repeatable."),
+]
+Lies = Annotated[
+    int | None,
+    environment_option("--lies", "M", "For the separation stars and Chase: the first M answers are false."),
 ]
 Optimum = Annotated[
     str | None,
-    Option("--optimum", metavar="canonical|scipy", help="Which optimum is predicted.", rich_help_panel=_ENV),
+    query_option("--optimum", "canonical|scipy", "Which optimum the oracle predicts, where there are several."),
 ]
-Lies = Annotated[
-    int | None, Option("--lies", help="For the separation stars: false answers.", rich_help_panel=_ENV)
-]
-Separation = Annotated[
-    int | None,
-    Option("--separation", metavar="K", help="Queries in rounds K, 2K, ...", rich_help_panel=_QUERIES),
-]
-Budget = Annotated[
-    int | None,
-    Option("--budget", metavar="B", help="At most B queries; 0 is none.", rich_help_panel=_QUERIES),
-]
-Cooldown = Annotated[
-    int | None,
-    Option("--cooldown", metavar="K", help="Queries at least K rounds apart.", rich_help_panel=_QUERIES),
-]
+Separation = Annotated[int | None, query_option("--separation", "K", "Allow queries only in rounds K, 2K, 3K, ...")]
+Budget = Annotated[int | None, query_option("--budget", "B", "Allow at most B queries. 0 turns the oracle off.")]
+Cooldown = Annotated[int | None, query_option("--cooldown", "K", "Keep queries at least K rounds apart.")]
 QueryCost = Annotated[
-    float | None,
-    Option("--query-cost", help="The price of a query; the ranking includes it.", rich_help_panel=_QUERIES),
+    float | None, query_option("--query-cost", "PRICE", "The price of a query. The ranking then includes it.")
 ]
 Noise = Annotated[
-    float | None, Option("--noise", help="The noisy oracle's radius; 0 is perfect.", rich_help_panel=_QUERIES)
+    float | None,
+    query_option("--noise", "RADIUS", "Fresh errors: move each predicted server by up to this distance."),
 ]
 ForecastNoise = Annotated[
     float | None,
-    Option(
-        "--forecast-noise", help="The deviation of the oracle whose errors last.", rich_help_panel=_QUERIES
-    ),
+    query_option("--forecast-noise", "SIGMA", "Errors that last: predict from requests misplaced by about this much."),
 ]
 Oracle = Annotated[
     str | None,
-    Option("--oracle", help="forecast, module:object or file.py:object.", rich_help_panel=_QUERIES),
+    query_option("--oracle", "ORACLE", "Replace the perfect oracle: forecast, file.py:object or module:object."),
 ]
 History = Annotated[
     list[Path] | None,
-    Option(
-        "--history",
-        metavar="FILE",
-        help="Trips of other days (or past instances), for the forecast oracle and the planner.",
-        rich_help_panel=_QUERIES,
+    query_option(
+        "--history", "FILE", "Trips of other days, or past instances, for oracles and policies that sample the future."
     ),
+]
+View = Annotated[
+    str | None,
+    view_option("--view", "raw|nearest|timing", "The observations that your own functions and classes get."),
+]
+Nearest = Annotated[
+    int | None, view_option("--nearest", "COUNT", "How many servers the nearest view shows; 6 by default.")
+]
+Ask = Annotated[
+    str | None,
+    view_option("--ask", "paced|policy", "Whether the nearest view queries at a steady pace, or the policy decides."),
+]
+Reward = Annotated[
+    str | None, view_option("--reward", "distance|regret", "The reward that wrappers see. It changes no ratio.")
 ]
 Policy = Annotated[
     list[str] | None,
     Option(
         "--policy",
         metavar="POLICY",
-        help="A name from `matchgym list`, module:object, file.py:object, or a saved model (.npz, or .zip, "
-        "which runs code when it is loaded). Add what a model saw as model.zip+flatten+stats.pkl+stack=4, and +sample "
-        "to have it sample. LABEL=POLICY names it, and a pattern such as 'runs/*/model.zip' holds training runs of one "
-        "method. Repeatable.",
+        help="A name from `matchgym list`, file.py:object, module:object, or a saved model. Repeatable.\n\n"
+        "A model is a .npz file, or a .zip file, which runs code when it is loaded. Name what a model saw as in "
+        "model.zip+flatten+stats.pkl+stack=4, and add +sample to have it sample its actions.\n\n"
+        "LABEL=POLICY gives the policy a label. A pattern such as 'runs/*/model.zip' stands for several training "
+        "runs of one method.",
     ),
 ]
-Episodes = Annotated[int | None, Option("--episodes", help="Episodes for each policy; 100 by default.")]
-Seed = Annotated[int, Option("--seed", help="Episode i has the seed SEED + i.")]
-Jobs = Annotated[int, Option("--jobs", help="Processes; -1 is one for each core.")]
-Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to run on.")]
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="A folder for the results and a report.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
+Episodes = Annotated[
+    int | None,
+    Option("--episodes", metavar="COUNT", help="Episodes for each policy: 100 by default, or one for each instance."),
+]
+Seed = Annotated[int, Option("--seed", metavar="SEED", help="Episode i has the seed SEED + i.")]
+Jobs = Annotated[int, Option("--jobs", metavar="COUNT", help="The number of processes; -1 is one for each core.")]
+Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Keep the results and a report in this folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that --out already holds.")]
 Reference = Annotated[
     str | None,
-    Option("--reference", metavar="LABEL", help="Show differences to this policy, and not to the best one."),
+    Option("--reference", metavar="LABEL", help="Show the differences to this policy, and not to the best one."),
 ]
 Json = Annotated[bool, Option("--json", help="Print the rows as one JSON list, and nothing else.")]
 
@@ -183,14 +186,13 @@ def expands(group: type) -> Callable[[Callable[..., None]], Callable[..., None]]
     """A decorator that shows Typer the fields of this dataclass in place of a command's first parameter."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        own, shared = (
-            list(inspect.signature(command).parameters.values())[1:],
-            inspect.signature(group).parameters,
-        )
+        _, *own = inspect.signature(command).parameters.values()
+        shared = inspect.signature(group).parameters
 
         @functools.wraps(command)
         def expanded(**given: Any) -> None:
-            command(group(**{name: given.pop(name) for name in shared if name in given}), **given)
+            grouped = {name: given.pop(name) for name in shared if name in given}
+            command(group(**grouped), **given)
 
         parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in (*own, *shared.values())]
         return with_parameters(expanded, parameters)

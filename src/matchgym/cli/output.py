@@ -21,8 +21,11 @@ from matchgym._runtime.user_code import is_blamed
 if TYPE_CHECKING:
     import pandas as pd
 
-# Text longer than this may wrap; and the space between columns.
-_PROSE, _GAP = 30, 2
+#: A cell that is longer than this is prose, and may wrap in a column as narrow as the second figure.
+_PROSE = 30
+_NARROWEST_PROSE = 22
+#: The space between columns.
+_GAP = 2
 
 
 def note(text: str) -> None:
@@ -77,19 +80,24 @@ def quiet_stdout() -> Iterator[None]:
 
 def _least_width(name: str, column: "pd.Series[str]") -> int:
     """How narrow a column may get: its header and long text can wrap, and nothing else."""
-    longest = max(len(str(cell)) for cell in column)
-    return max(longest if longest <= _PROSE else _PROSE - 8, *map(len, name.split())) + _GAP
+    longest_cell = max(len(str(cell)) for cell in column)
+    if longest_cell > _PROSE:
+        longest_cell = _NARROWEST_PROSE
+    return max(longest_cell, *map(len, name.split())) + _GAP
 
 
 def _fitting(cells: "pd.DataFrame", widths: dict[str, int], room: int) -> list[list[str]]:
-    """The columns in groups that fit. Each repeats as many of those up to `policy` as tell rows apart."""
+    """The columns in groups that fit the room. Each group repeats the columns that tell the rows apart."""
     names = list(widths)
-    keys = names[: names.index("policy") + 1] if "policy" in names else names[:1]
-    short = list(dict.fromkeys([keys[0], keys[-1]]))
-    groups = [names[: len(keys) + 1]]
-    for name in names[len(keys) + 1 :]:
-        if sum(widths[column] for column in (*groups[-1], name)) - _GAP > room:
-            groups.append([*(keys if cells.duplicated(short).any() else short)])
+    key_count = names.index("policy") + 1 if "policy" in names else 1
+    keys = names[:key_count]
+    outer_keys = list(dict.fromkeys([keys[0], keys[-1]]))
+    groups = [names[: key_count + 1]]
+    for name in names[key_count + 1 :]:
+        width = sum(widths[column] for column in (*groups[-1], name)) - _GAP
+        if width > room:
+            repeated = keys if cells.duplicated(outer_keys).any() else outer_keys
+            groups.append(repeated.copy())
         groups[-1].append(name)
     return groups
 
@@ -107,16 +115,16 @@ def print_table(title: str, cells: "pd.DataFrame", piped: int = 200) -> None:
     from matchgym.benchmark.reports.tables import is_numeric
 
     console = Console(highlight=False)
-    title, cells = printable(title), cells.map(printable).rename(columns=printable)
+    cells = cells.map(printable).rename(columns=printable)
     room = console.width if console.is_terminal else piped
     least = {str(name): _least_width(str(name), cells[name]) for name in cells}
     console.width = room
-    console.print(Text(title, "bold"), soft_wrap=not console.is_terminal)
+    console.print(Text(printable(title), "bold"), soft_wrap=not console.is_terminal)
     for number, group in enumerate(_fitting(cells, least, room)):
         table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
         spare = room + _GAP - sum(least[name] for name in group)
         console.width = room - min(spare, 0)
-        for name in group:
+        for name in group:  # From the left, each column takes as much of the spare room as its text needs.
             wanted = max(len(str(cell)) for cell in (name, *cells[name])) + _GAP
             extra = max(min(wanted - least[name], spare), 0)
             spare -= extra
@@ -124,19 +132,16 @@ def print_table(title: str, cells: "pd.DataFrame", piped: int = 200) -> None:
             table.add_column(Text(name), justify=justify, width=least[name] + extra - _GAP, overflow="fold")
         for row in cells[group].itertuples(index=False):
             table.add_row(*(Text(str(cell)) for cell in row))
-        console.print(*[""] * bool(number), table)
+        if number > 0:
+            console.print()
+        console.print(table)
 
 
 def print_notes(notes: Iterable[str], piped: int = 10_000) -> None:
     """Print sentences under a table, wrapped at spaces on a terminal."""
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else piped
-    print(
-        *(
-            textwrap.fill(printable(text), width, subsequent_indent="  ", break_on_hyphens=False)
-            for text in notes
-        ),
-        sep="\n",
-    )
+    for text in notes:
+        print(textwrap.fill(printable(text), width, subsequent_indent="  ", break_on_hyphens=False))
 
 
 def print_rows(title: str, rows: "pd.DataFrame", cells: "pd.DataFrame", as_json: bool) -> None:

@@ -9,17 +9,25 @@ from matchgym.cli import options, trip_options
 from matchgym.cli.output import command_line, note, print_rows
 
 
+_Out = Annotated[Path, Option("--out", metavar="DIR", help="Keep the results and the report in this folder.")]
+_Quick = Annotated[bool, Option("--quick", help="Under noise, try fewer radii, values of k and draws.")]
+_Redraw = Annotated[bool, Option("--redraw", help="Play nothing, and draw the report again from the saved results.")]
+_Optimum = Annotated[str, Option(metavar="scipy|canonical", help="Which optimum the oracle predicts.")]
+_Unit = Annotated[float, Option(help="The unit of comb-comp and comb-greedy. The paper's is 1; 0 is scale-free.")]
+_Jobs = Annotated[
+    int | None, Option("--jobs", metavar="COUNT", help="The number of processes; by default one for each core.")
+]
+
+
 @trip_options.takes_choices
 def paper(
-    out: Annotated[Path, Option("--out", metavar="DIR", help="A folder for the results and the report.")],
-    quick: Annotated[bool, Option("--quick", help="Fewer radii, values of k and draws under noise.")] = False,
-    redraw: Annotated[
-        bool, Option("--redraw", help="Only draw the report again from saved results.")
-    ] = False,
-    optimum: Annotated[str, Option(metavar="scipy|canonical", help="Which optimum is predicted.")] = "scipy",
-    unit: Annotated[float, Option(help="The combinations' unit; 0 is the scale-free one.")] = 1.0,
+    out: _Out,
+    quick: _Quick = False,
+    redraw: _Redraw = False,
+    optimum: _Optimum = "scipy",
+    unit: _Unit = 1.0,
     seed: options.Seed = 0,
-    jobs: Annotated[int | None, Option("--jobs", help="Processes; by default one for each core.")] = None,
+    jobs: _Jobs = None,
     cluster: options.Cluster = None,
     as_json: options.Json = False,
     trips: trip_options.Trips = None,
@@ -29,22 +37,29 @@ def paper(
     encoding: trip_options.Encoding = None,
     **choices: Any,
 ) -> None:
-    """Run both experiments of the paper, and test its findings. The same command resumes."""
+    """Repeat both experiments of Shin and Vajanopath's paper, and test its findings.
+
+    They run on Line and Plane, and on Taxi if you give --trips. The same command resumes a run that was
+    interrupted.
+    """
     from matchgym.benchmark.paper.experiments import FULL, QUICK, run_paper
 
     if not redraw:
-        if not trips:
-            note(
-                "Taxi is left out, as there is no --trips FILE; `matchgym data download` fetches the paper's day."
-            )
+        taxi = None
+        if trips:
+            taxi = trip_options.read_trips(trips, date, columns, date_order, encoding, **choices)
+        else:
+            note("Taxi is left out, as there is no --trips FILE; `matchgym data download` fetches the paper's day.")
+        if jobs is None:
+            jobs = 1 if cluster else -1
         run_paper(
             out,
-            trip_options.read_trips(trips, date, columns, date_order, encoding, **choices) if trips else None,
+            taxi,
             QUICK if quick else FULL,
             optimum=optimum,
             unit=unit or None,
             seed=seed,
-            jobs=(1 if cluster else -1) if jobs is None else jobs,
+            jobs=jobs,
             cluster=cluster,
             progress=True,
             command=command_line(),

@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from matchgym._runtime.errors import InputError, one_of
+from matchgym._runtime.errors import one_of
 from matchgym.cli import options
+from matchgym.cli._readers import READERS
 from matchgym.cli.output import command_line, note, print_summary, quiet_stdout
-from matchgym.cli.scenario import Scenario, takes_scenario
+from matchgym.cli.scenario import Scenario, default_episodes, takes_scenario
 from matchgym.envs.catalogue import short_name
 
 Grid = Annotated[
@@ -15,23 +16,23 @@ Grid = Annotated[
     typer.Option(
         "--grid",
         metavar="NAME=VALUES",
-        help="An argument of the environment and its values: separation=1..20 or noise=0,0.1. Repeatable.",
+        help="An argument of the environment and its values, such as separation=1..20 or noise=0,0.1. "
+        "Write points with colons, as in start=0.1:0.2,0.5:0.4. Repeatable.",
     ),
 ]
-Draws = Annotated[int, typer.Option("--draws", help="Plays of each episode, with fresh noise each time.")]
+Draws = Annotated[
+    int, typer.Option("--draws", metavar="COUNT", help="How often each episode is played, with fresh noise each time.")
+]
 
 
-def _parse_grid(entries: list[str]) -> dict[str, Any]:
-    grid: dict[str, Any] = {}
-    for entry in entries:
-        name, _, values = (part.strip() for part in entry.partition("="))
-        name = name.replace("-", "_")
-        if not values or name in grid:
-            raise InputError(
-                f"cannot read --grid {entry}; give each name once, as in --grid separation=1,2,5"
-            )
-        grid[name] = options.values_of(f"--grid {entry}", values)
-    return grid
+def _axis(name: str, text: str) -> Any:
+    """The values of one argument. Those that have to be read keep what was typed as their label."""
+    from matchgym.benchmark import sweeps
+
+    values = options.values_of(f"--grid {name}={text}", text)
+    if name not in READERS:
+        return values
+    return sweeps.Labelled({value: None if value is None else READERS[name](str(value)) for value in values})
 
 
 @takes_scenario
@@ -48,15 +49,21 @@ def sweep(
     as_json: options.Json = False,
     reference: options.Reference = None,
 ) -> None:
-    """Benchmark policies over a grid of settings. With --out, the same command resumes."""
+    """Rank policies at every point of a grid of settings.
+
+    The default policies are greedy, permutation and parsimonious. With --out, the same command resumes a sweep
+    that was interrupted.
+    """
     from matchgym.benchmark import sweeps
     from matchgym.benchmark.policies import methods, resolve_policies
     from matchgym.benchmark.summary import summarize
 
-    axes = _parse_grid(grid)
+    typed = options.assignments("--grid", grid, "separation=1,2,5")
     with quiet_stdout():
+        axes = {name: _axis(name, text) for name, text in typed.items()}
         env, arguments = scenario.build(varied=axes)
-        episodes = (len(arguments.get("instances", ())) or 100) if episodes is None else episodes
+        if episodes is None:
+            episodes = default_episodes(arguments)
         policies = resolve_policies(policy or ["greedy", "permutation", "parsimonious"])
         if reference is not None:
             one_of("reference", reference, methods(policies))
