@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from matchgym._runtime.errors import MAX_N, InputError, one_of
-from matchgym.baselines.adaptive import Adaptive
+from matchgym.baselines._adaptive import Adaptive
 from matchgym.baselines.combine import Combine
 from matchgym.baselines.direct import Direct
 from matchgym.baselines.greedy import Greedy

@@ -77,5 +77,7 @@ class FromScratch:
 
 
 if __name__ == "__main__":
-    runs = matchgym.evaluate("Uniform", [FromScratch(), "parsimonious"], episodes=20, separation=10, noise=0.05)
+    runs = matchgym.evaluate(
+        "Uniform", [FromScratch(), "parsimonious"], episodes=20, separation=10, noise=0.05
+    )
     print(matchgym.summarize(runs)[["policy", "ratio", "queries"]])

@@ -7,7 +7,15 @@ from matchgym import InputError, Instance, evaluate, make_policy, stress
 from matchgym.baselines import Adaptive
 from matchgym.benchmark._make_env import make_env
 
-from helpers import any_rule, arbitrary_oracle, at_most, cheapest, custom, trace, with_and_without_spare_servers
+from helpers import (
+    any_rule,
+    arbitrary_oracle,
+    at_most,
+    cheapest,
+    custom,
+    trace,
+    with_and_without_spare_servers,
+)
 
 FACTORS = {"permutation": lambda k: 2 * k - 1, "greedy": lambda k: 2**k - 1}
 
@@ -79,7 +87,9 @@ def test_under_a_separation_it_plays_as_its_follower():
 
 
 def test_it_beats_the_pace_where_surprises_are_rare():
-    ratios = evaluate("Booked", ["adaptive", "direct(greedy)"], 40, budget=5).groupby("policy")["ratio"].mean()
+    ratios = (
+        evaluate("Booked", ["adaptive", "direct(greedy)"], 40, budget=5).groupby("policy")["ratio"].mean()
+    )
     assert ratios["adaptive"] < 1.13 < 1.2 < ratios["direct(greedy)"]
 
 
@@ -96,7 +106,9 @@ def test_it_asks_less_when_queries_are_dear():
 
 
 def test_stress_claims_no_bound_for_it_that_needs_a_fixed_schedule():
-    rows = stress(["adaptive", "direct"], adversaries=["StarRandomBudget"], n=12, budget=2, episodes=2, evaluations=0)
+    rows = stress(
+        ["adaptive", "direct"], adversaries=["StarRandomBudget"], n=12, budget=2, episodes=2, evaluations=0
+    )
     has_bound = rows.set_index("policy")["lower_bound"].notna()
     assert has_bound.to_dict() == {"adaptive": False, "direct": True}
 

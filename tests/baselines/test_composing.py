@@ -43,7 +43,9 @@ def test_a_class_that_writes_serve_is_a_policy_a_subroutine_and_a_part():
     assert all_pay_the_same([Combine(Nearest, "direct"), "combine(greedy, direct)"])
 
 
-@pytest.mark.parametrize(("server", "message"), [(0, "has used"), (12, "from 0 to 11"), (True, "whole number")])
+@pytest.mark.parametrize(
+    ("server", "message"), [(0, "has used"), (12, "from 0 to 11"), (True, "whole number")]
+)
 def test_a_subroutine_that_names_no_free_server_is_stopped(server, message):
     class Stuck(Algorithm):
         def serve(self, row, prediction=None):
@@ -59,7 +61,15 @@ def test_a_combiner_takes_whatever_evaluate_takes(combiner, tmp_path):
         "import numpy as np\ndef nearest(obs):\n    return np.where(obs['available'], obs['distances'], 9).argmin()\n"
     )
     agents = [Agent(), Agent()]
-    parts = ["greedy", nearest, Agent, agents[0], agents[1].__call__, Batched(nearest), f"{tmp_path}/mine.py:nearest"]
+    parts = [
+        "greedy",
+        nearest,
+        Agent,
+        agents[0],
+        agents[1].__call__,
+        Batched(nearest),
+        f"{tmp_path}/mine.py:nearest",
+    ]
     assert all_pay_the_same([combiner(part, "direct") for part in parts])
     assert min(agent.resets for agent in agents) >= 3
 
@@ -69,7 +79,9 @@ def test_a_composition_takes_files(tmp_path):
     folder.mkdir()
     (folder / "mine.py").write_text("from matchgym.baselines import Robust\nmine = Robust()\n")
     mine = f"{folder}/mine.py:mine"
-    assert all_pay_the_same([f"guarded-v1(direct({mine}), greedy, slack=2)", "guarded-v1(direct(robust), greedy, slack=2)"])
+    assert all_pay_the_same(
+        [f"guarded-v1(direct({mine}), greedy, slack=2)", "guarded-v1(direct(robust), greedy, slack=2)"]
+    )
 
 
 def test_a_model_in_a_combination_pays_in_shadow_what_it_pays_alone():
@@ -98,7 +110,12 @@ def test_a_part_that_another_pace_may_crowd_out_brings_no_bound():
 
 def test_only_built_in_code_on_a_fixed_schedule_is_replayed():
     assert can_replay(make_policy("combine(direct(greedy), robust)"))
-    for policy in (Nearest(), Parsimonious(Nearest()), Guarded(nearest, "greedy"), Guarded("adaptive", "greedy")):
+    for policy in (
+        Nearest(),
+        Parsimonious(Nearest()),
+        Guarded(nearest, "greedy"),
+        Guarded("adaptive", "greedy"),
+    ):
         assert not can_replay(policy)
 
 
@@ -120,7 +137,12 @@ def test_a_reusable_plan_outlives_other_predictions_and_other_rules(name):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{}, {"separation": 1, "noise": 0.3}, {"separation": 4}, {"budget": 5, "rounds": 18, "oracle": arbitrary_oracle}],
+    [
+        {},
+        {"separation": 1, "noise": 0.3},
+        {"separation": 4},
+        {"budget": 5, "rounds": 18, "oracle": arbitrary_oracle},
+    ],
 )
 def test_the_example_from_scratch_pays_what_the_baseline_pays(arguments):
     from_scratch = runpy.run_path(str(ROOT / "examples" / "parsimonious_from_scratch.py"))["FromScratch"]

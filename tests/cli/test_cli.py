@@ -121,7 +121,10 @@ def test_a_narrow_terminal_shows_every_figure_whole(cli, monkeypatch, command):
 
 def test_list_names_everything(cli):
     assert {row["name"] for row in json.loads(cli("list", "--json")[1])} == {*ENVIRONMENTS, *BASELINES}
-    assert all(name in cli("list")[1] for name in ("StarBudget", "Booked", "Chase", "BookedTiming", "hst-reassign", "adaptive"))
+    assert all(
+        name in cli("list")[1]
+        for name in ("StarBudget", "Booked", "Chase", "BookedTiming", "hst-reassign", "adaptive")
+    )
 
 
 @pytest.mark.parametrize(

@@ -54,10 +54,14 @@ def test_every_argument_of_an_environment_has_an_option():
 )
 def test_an_option_and_an_axis_give_what_the_argument_gives(cli, env, name, typed, values):
     common = ("--env", env, "--n", 8, "--budget", 0, "--episodes", 2, "--policy", "greedy")
-    expected = [matchgym.evaluate(env, "greedy", 2, n=8, budget=0, **{name: value})["cost"].mean() for value in values]
+    expected = [
+        matchgym.evaluate(env, "greedy", 2, n=8, budget=0, **{name: value})["cost"].mean() for value in values
+    ]
     assert expected[0] != expected[1]
     assert rows(cli, "bench", *common, f"--{name.replace('_', '-')}", typed[1])[0]["cost"] == expected[1]
-    assert [row["cost"] for row in rows(cli, "sweep", *common, "--grid", f"{name}={','.join(typed)}")] == expected
+    assert [
+        row["cost"] for row in rows(cli, "sweep", *common, "--grid", f"{name}={','.join(typed)}")
+    ] == expected
 
 
 def test_a_layout_comes_from_a_file_of_points_or_an_instance(cli, tmp_path, monkeypatch):
@@ -66,7 +70,9 @@ def test_a_layout_comes_from_a_file_of_points_or_an_instance(cli, tmp_path, monk
     np.savetxt("a.csv", points, delimiter=",", header="x,y", comments="")
     np.savetxt("b.txt", points)
     Instance.from_points(points, points).save("c.json")
-    expected = matchgym.evaluate("Chase", "greedy", 1, layout=points, start=[0.1, 0.2], budget=0)["cost"].item()
+    expected = matchgym.evaluate("Chase", "greedy", 1, layout=points, start=[0.1, 0.2], budget=0)[
+        "cost"
+    ].item()
     common = ("--env", "Chase", "--budget", 0, "--episodes", 1, "--policy", "greedy")
     swept = rows(cli, "sweep", *common, "--grid", "layout=a.csv,b.txt,c.json", "--grid", "start=0.1:0.2")
     assert [(row["layout"], row["start"], row["cost"]) for row in swept] == [
@@ -81,7 +87,10 @@ def test_a_layout_comes_from_a_file_of_points_or_an_instance(cli, tmp_path, monk
 def test_an_oracle_from_a_file_can_be_an_axis(cli):
     own = f"{ROOT}/examples/own_oracle.py:best_so_far"
     common = ("--n", 10, "--separation", 2, "--episodes", 2, "--policy", "direct")
-    errors = {row["oracle"]: row["prediction_error"] for row in rows(cli, "sweep", *common, "--grid", f"oracle={own}")}
+    errors = {
+        row["oracle"]: row["prediction_error"]
+        for row in rows(cli, "sweep", *common, "--grid", f"oracle={own}")
+    }
     assert errors == {own: rows(cli, "bench", *common, "--oracle", own)[0]["prediction_error"]}
 
 

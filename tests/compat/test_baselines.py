@@ -91,7 +91,7 @@ def episode():
 def test_a_whole_feed_is_served_as_it_is_stepped(episode):
     setting, feed, stepped = episode
     policy = make_policy("comb-greedy")
-    assert policy.compiled and is_compiled(policy) and not Nearest().compiled
+    assert [policy.compiled, is_compiled(policy), Nearest().compiled] == [True, True, False]
     for serve, given in ((policy.serve_all, feed), (policy.run, feed._replace(shared=SharedRuns()))):
         policy.reset(setting, None)
         assert serve(given).tolist() == stepped

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 _Holdout = Annotated[
     float | None,
     options.environment_option(
-        "--holdout", "SHARE", "Play only the trips or instances that `train` keeps out with the same --holdout."
+        "--holdout",
+        "SHARE",
+        "Play only the trips or instances that `train` keeps out with the same --holdout.",
     ),
 ]
 
@@ -85,14 +87,16 @@ def bench(
                 }
             )
             folder = stack.enter_context(owned(out, "bench", settings, command_line(), overwrite))
-        runs = play_episodes(env, policies, episodes, seed, arguments, jobs=jobs, folder=folder, progress=True)
+        runs = play_episodes(
+            env, policies, episodes, seed, arguments, jobs=jobs, folder=folder, progress=True
+        )
         summary = summarize(runs, reference=reference)
         played = "1 paired episode" if episodes == 1 else f"{episodes:,} paired episodes"
         title = f"{scenario.heading(probe)}: cost / OPT over {played} from seed {seed}{part}"
         if folder is not None:
             from matchgym.benchmark.reports.bench import save_bench
 
-            save_bench(folder, title, runs, summary, settings, command_line())
+            save_bench(folder, title, runs, summary, settings, command_line(), probe.config.rounds)
     print_summary(title, summary, as_json)
     if out is not None:
         note(f"Wrote {out / 'report.html'}, with the episodes and tables beside it.")
@@ -117,13 +121,19 @@ def _held_out(env: str, arguments: dict[str, Any], share: float) -> tuple[dict[s
         raise InputError(f"--holdout is {share}; give a share above 0 and below 1")
     _, (_, held_out), words = hold_out((env, arguments), share)
     if held_out is arguments:
-        raise InputError("--holdout needs enough trips or instances to hold a part out; give more, or leave it out")
+        raise InputError(
+            "--holdout needs enough trips or instances to hold a part out; give more, or leave it out"
+        )
     return held_out, f", on {words}"
 
 
 def _note_surprises(probe: "MatchingEnv", instances: int, episodes: int) -> None:
     if 0 < instances < episodes:
-        over = "the plays of this instance alone" if instances == 1 else f"the {instances} instances, each by its mean"
+        over = (
+            "the plays of this instance alone"
+            if instances == 1
+            else f"the {instances} instances, each by its mean"
+        )
         note(f"There are more episodes than instances, so the intervals are over {over}.")
     rule = probe.config.terms.rule
     rounds = probe.config.rounds

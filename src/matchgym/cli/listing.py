@@ -25,7 +25,9 @@ def list_all(as_json: options.Json = False) -> None:
         print_rows("", rows, rows, as_json)
         return
     print_table("Environments, for --env", environments[["name", "kind", "about"]])
-    print(f"For learners, each environment also has a nearest view under an id such as {env_id('PlaneNearest')}.")
+    print(
+        f"For learners, each environment also has a nearest view under an id such as {env_id('PlaneNearest')}."
+    )
     print(f"For a learner that decides only when to ask, there is {', '.join(map(env_id, TIMING))}.\n")
     print_table("Policies, for --policy", policies.drop(columns="kind"))
     later = ", ".join(name for name, baseline in BASELINES.items() if not baseline.by_default)

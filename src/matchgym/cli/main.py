@@ -27,6 +27,7 @@ for command in (
     bench.bench,
     suite.suite,
     suite.compare,
+    suite.verify,
     stress.stress,
     paper.paper,
     sweep.sweep,
@@ -86,7 +87,9 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (OSError, WorkerLost) as error:
-        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        cause = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        )
         _fail(f"{cause}{_resume_hint()}", 1)
     except (typer.Abort, KeyboardInterrupt):
         status = _INTERRUPTED

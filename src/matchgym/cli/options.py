@@ -87,19 +87,25 @@ Env = Annotated[
         "The default is Plane; with --trips it is Taxi, and with --instances it is Custom.",
     ),
 ]
-N = Annotated[int | None, environment_option("--n", "N", "The number of servers: 100 by default, at most 10,000.")]
+N = Annotated[
+    int | None, environment_option("--n", "N", "The number of servers: 100 by default, at most 10,000.")
+]
 Rounds = Annotated[
-    int | None, environment_option("--rounds", "T", "The number of requests, if it is less than that of the servers.")
+    int | None,
+    environment_option("--rounds", "T", "The number of requests, if it is less than that of the servers."),
 ]
 Order = Annotated[
-    str | None, environment_option("--order", "given|random", "Whether the requests are shuffled for each episode.")
+    str | None,
+    environment_option("--order", "given|random", "Whether the requests are shuffled for each episode."),
 ]
 Dimensions = Annotated[
     int | None, environment_option("--dimensions", "D", "For Uniform and Booked: from 1 to 64; 2 by default.")
 ]
 Instances = Annotated[
     list[Path] | None,
-    environment_option("--instances", "PATH", "An instance file (JSON or CSV), or a folder of them. Repeatable."),
+    environment_option(
+        "--instances", "PATH", "An instance file (JSON or CSV), or a folder of them. Repeatable."
+    ),
 ]
 Lies = Annotated[
     int | None,
@@ -107,10 +113,16 @@ Lies = Annotated[
 ]
 Optimum = Annotated[
     str | None,
-    query_option("--optimum", "canonical|scipy", "Which optimum the oracle predicts, where there are several."),
+    query_option(
+        "--optimum", "canonical|scipy", "Which optimum the oracle predicts, where there are several."
+    ),
 ]
-Separation = Annotated[int | None, query_option("--separation", "K", "Allow queries only in rounds K, 2K, 3K, ...")]
-Budget = Annotated[int | None, query_option("--budget", "B", "Allow at most B queries. 0 turns the oracle off.")]
+Separation = Annotated[
+    int | None, query_option("--separation", "K", "Allow queries only in rounds K, 2K, 3K, ...")
+]
+Budget = Annotated[
+    int | None, query_option("--budget", "B", "Allow at most B queries. 0 turns the oracle off.")
+]
 Cooldown = Annotated[int | None, query_option("--cooldown", "K", "Keep queries at least K rounds apart.")]
 QueryCost = Annotated[
     float | None, query_option("--query-cost", "PRICE", "The price of a query. The ranking then includes it.")
@@ -121,16 +133,22 @@ Noise = Annotated[
 ]
 ForecastNoise = Annotated[
     float | None,
-    query_option("--forecast-noise", "SIGMA", "Errors that last: predict from requests misplaced by about this much."),
+    query_option(
+        "--forecast-noise", "SIGMA", "Errors that last: predict from requests misplaced by about this much."
+    ),
 ]
 Oracle = Annotated[
     str | None,
-    query_option("--oracle", "ORACLE", "Replace the perfect oracle: forecast, file.py:object or module:object."),
+    query_option(
+        "--oracle", "ORACLE", "Replace the perfect oracle: forecast, file.py:object or module:object."
+    ),
 ]
 History = Annotated[
     list[Path] | None,
     query_option(
-        "--history", "FILE", "Trips of other days, or past instances, for oracles and policies that sample the future."
+        "--history",
+        "FILE",
+        "Trips of other days, or past instances, for oracles and policies that sample the future.",
     ),
 ]
 View = Annotated[
@@ -142,10 +160,13 @@ Nearest = Annotated[
 ]
 Ask = Annotated[
     str | None,
-    view_option("--ask", "paced|policy", "Whether the nearest view queries at a steady pace, or the policy decides."),
+    view_option(
+        "--ask", "paced|policy", "Whether the nearest view queries at a steady pace, or the policy decides."
+    ),
 ]
 Reward = Annotated[
-    str | None, view_option("--reward", "distance|regret", "The reward that wrappers see. It changes no ratio.")
+    str | None,
+    view_option("--reward", "distance|regret", "The reward that wrappers see. It changes no ratio."),
 ]
 Policy = Annotated[
     list[str] | None,
@@ -161,16 +182,26 @@ Policy = Annotated[
 ]
 Episodes = Annotated[
     int | None,
-    Option("--episodes", metavar="COUNT", help="Episodes for each policy: 100 by default, or one for each instance."),
+    Option(
+        "--episodes",
+        metavar="COUNT",
+        help="Episodes for each policy: 100 by default, or one for each instance.",
+    ),
 ]
 Seed = Annotated[int, Option("--seed", metavar="SEED", help="Episode i has the seed SEED + i.")]
-Jobs = Annotated[int, Option("--jobs", metavar="COUNT", help="The number of processes; -1 is one for each core.")]
+Jobs = Annotated[
+    int, Option("--jobs", metavar="COUNT", help="The number of processes; -1 is one for each core.")
+]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Keep the results and a report in this folder.")]
+Out = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Keep the results and a report in this folder.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that --out already holds.")]
 Reference = Annotated[
     str | None,
-    Option("--reference", metavar="LABEL", help="Show the differences to this policy, and not to the best one."),
+    Option(
+        "--reference", metavar="LABEL", help="Show the differences to this policy, and not to the best one."
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print the rows as one JSON list, and nothing else.")]
 

@@ -8,14 +8,18 @@ from typer import Option
 from matchgym.cli import options, trip_options
 from matchgym.cli.output import command_line, note, print_rows
 
-
 _Out = Annotated[Path, Option("--out", metavar="DIR", help="Keep the results and the report in this folder.")]
 _Quick = Annotated[bool, Option("--quick", help="Under noise, try fewer radii, values of k and draws.")]
-_Redraw = Annotated[bool, Option("--redraw", help="Play nothing, and draw the report again from the saved results.")]
+_Redraw = Annotated[
+    bool, Option("--redraw", help="Play nothing, and draw the report again from the saved results.")
+]
 _Optimum = Annotated[str, Option(metavar="scipy|canonical", help="Which optimum the oracle predicts.")]
-_Unit = Annotated[float, Option(help="The unit of comb-comp and comb-greedy. The paper's is 1; 0 is scale-free.")]
+_Unit = Annotated[
+    float, Option(help="The unit of comb-comp and comb-greedy. The paper's is 1; 0 is scale-free.")
+]
 _Jobs = Annotated[
-    int | None, Option("--jobs", metavar="COUNT", help="The number of processes; by default one for each core.")
+    int | None,
+    Option("--jobs", metavar="COUNT", help="The number of processes; by default one for each core."),
 ]
 
 
@@ -49,7 +53,9 @@ def paper(
         if trips:
             taxi = trip_options.read_trips(trips, date, columns, date_order, encoding, **choices)
         else:
-            note("Taxi is left out, as there is no --trips FILE; `matchgym data download` fetches the paper's day.")
+            note(
+                "Taxi is left out, as there is no --trips FILE; `matchgym data download` fetches the paper's day."
+            )
         if jobs is None:
             jobs = 1 if cluster else -1
         run_paper(

@@ -57,36 +57,52 @@ class Scenario(trip_options.TripChoices):
     ask: options.Ask = None
     reward: options.Reward = None
     info: Annotated[
-        str | None, view_option("--info", "end|always|hindsight", "What `info` holds. No policy that is scored sees it.")
+        str | None,
+        view_option("--info", "end|always|hindsight", "What `info` holds. No policy that is scored sees it."),
     ] = None
     invalid_action: Annotated[
         str | None,
-        view_option("--invalid-action", "farthest|raise", "Whether a masked action gets the farthest server, or fails."),
+        view_option(
+            "--invalid-action",
+            "farthest|raise",
+            "Whether a masked action gets the farthest server, or fails.",
+        ),
     ] = None
     walk_ins: Annotated[
         float | None,
-        environment_option("--walk-ins", "SHARE", "For Booked: the share of requests at random places; 0.05 by default."),
+        environment_option(
+            "--walk-ins", "SHARE", "For Booked: the share of requests at random places; 0.05 by default."
+        ),
     ] = None
     jitter: Annotated[
         float | None,
-        environment_option("--jitter", "SIGMA", "For Booked: about how far the other requests are from their servers."),
+        environment_option(
+            "--jitter", "SIGMA", "For Booked: about how far the other requests are from their servers."
+        ),
     ] = None
     layout: Annotated[
         str | None,
         environment_option(
-            "--layout", "NAME|FILE", "For Chase: line, road, plane, a file with a point x,y on each line, or an instance."
+            "--layout",
+            "NAME|FILE",
+            "For Chase: line, road, plane, a file with a point x,y on each line, or an instance.",
         ),
     ] = None
     start: Annotated[
-        str | None, environment_option("--start", "X,Y", "For Chase: the first request. By default it is in the middle.")
+        str | None,
+        environment_option("--start", "X,Y", "For Chase: the first request. By default it is in the middle."),
     ] = None
     metric: Annotated[
         str | None,
-        environment_option("--metric", "NAME", "For Chase on your own points: euclidean, manhattan or haversine."),
+        environment_option(
+            "--metric", "NAME", "For Chase on your own points: euclidean, manhattan or haversine."
+        ),
     ] = None
     arg: Annotated[
         list[str] | None,
-        environment_option("--arg", "NAME=VALUE", "Any other argument, such as one of your own source. Repeatable."),
+        environment_option(
+            "--arg", "NAME=VALUE", "Any other argument, such as one of your own source. Repeatable."
+        ),
     ] = None
 
     def build(self, varied: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
@@ -95,7 +111,8 @@ class Scenario(trip_options.TripChoices):
 
         identifier = self._identifier
         arguments = {
-            name: READERS[name](str(value)) if name in READERS else value for name, value in self._typed().items()
+            name: READERS[name](str(value)) if name in READERS else value
+            for name, value in self._typed().items()
         }
         arguments |= self._data()
         has_own_rule = workload_of(identifier) in ADVERSARIES or "default_rule" in gym.spec(identifier).kwargs
@@ -132,7 +149,13 @@ class Scenario(trip_options.TripChoices):
 
     def _typed(self) -> dict[str, Any]:
         """The arguments that were given, but for the files of data."""
-        others = {"env", "arg", "instances", "history", *(field.name for field in fields(trip_options.TripFiles))}
+        others = {
+            "env",
+            "arg",
+            "instances",
+            "history",
+            *(field.name for field in fields(trip_options.TripFiles)),
+        }
         values = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in others}
         typed = {name: value for name, value in values.items() if value is not None}
         for name, text in options.assignments("--arg", self.arg or (), "drift=0.5").items():
@@ -149,7 +172,9 @@ class Scenario(trip_options.TripChoices):
         is_built_in = gym.spec(self._identifier).namespace == "matchgym"
         for option, home in (("trips", "Taxi"), ("instances", "Custom")):
             if getattr(self, option) and is_built_in and workload != home:
-                raise InputError(f"--{option} is for {home}, not {workload}; use --env {home}, or leave it out")
+                raise InputError(
+                    f"--{option} is for {home}, not {workload}; use --env {home}, or leave it out"
+                )
         data: dict[str, Any] = {}
         reading = {"columns": self.columns, "date_order": self.date_order, "encoding": self.encoding}
         reading |= self.choices()

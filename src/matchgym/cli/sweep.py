@@ -21,7 +21,10 @@ Grid = Annotated[
     ),
 ]
 Draws = Annotated[
-    int, typer.Option("--draws", metavar="COUNT", help="How often each episode is played, with fresh noise each time.")
+    int,
+    typer.Option(
+        "--draws", metavar="COUNT", help="How often each episode is played, with fresh noise each time."
+    ),
 ]
 
 

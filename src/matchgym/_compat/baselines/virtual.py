@@ -1,13 +1,13 @@
 """Virtual predictions are now part of `Parsimonious`."""
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import lazy_kernel
 from matchgym.baselines.parsimonious import Parsimonious
 from matchgym.core.arrays import Ints, Mask
 
 VirtualPredictions = Parsimonious
 
 
-@kernel
+@lazy_kernel
 def advance(predicted: Mask, added: Ints, real: Mask, i: int) -> bool:
     before = predicted.copy()
     if added[i] >= 0:
