@@ -1,7 +1,8 @@
 """Online matching algorithms. Each is a policy, and they compose: `Combine(Parsimonious(Robust()), Greedy())`.
 
 Each algorithm has a file. Start at `algorithm.py`, their base, then read `greedy.py` and `parsimonious.py`.
-`registry.py` gives them their names. `_identity.py`, `_stepping.py` and `_replay.py` are plumbing that a reader may skip.
+`registry.py` gives them their names. `_identity.py`, `_stepping.py` and `_replay.py` are plumbing that a
+reader may skip.
 """
 
 from matchgym._runtime.exports import lazy_names

@@ -33,7 +33,8 @@ def test_the_bound_holds_with_k_the_longest_stretch(follower, subroutine):
     for seed, instance in enumerate(with_and_without_spare_servers(8)):
         oracle = arbitrary_oracle if seed % 2 else None
         price = 0.1 * instance.distances().mean() if seed % 3 == 0 else 0
-        env = custom(instance, oracle=oracle, query_cost=price, invalid_action="raise", **any_rule(rng))
+        rule = any_rule(rng) if seed % 5 == 0 else {"budget": int(rng.integers(2, 5))}
+        env = custom(instance, oracle=oracle, query_cost=price, invalid_action="raise", **rule)
         steps, info = trace(env, policy, seed)
         asked = query_rounds(steps)
         k = int(np.diff([0, *asked, instance.rounds]).max())
