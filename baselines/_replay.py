@@ -34,19 +34,11 @@ class SharedRuns:
         blind: the runs that saw no prediction, which hold under any rule and any oracle.
         informed: the other runs. Clear them when the oracle changes.
         seconds_saved: the time that the reused runs first took, so that timings stay comparable.
-        names: each algorithm's `repr` by its `id`, which is quicker to look up than to make.
     """
 
     blind: dict[object, tuple[Ints, float]] = field(default_factory=dict)
     informed: dict[object, tuple[Ints, float]] = field(default_factory=dict)
     seconds_saved: float = 0.0
-    names: dict[int, tuple[str, object]] = field(default_factory=dict)
-
-    def name(self, algorithm: object) -> str:
-        """What is equal for algorithms that behave alike."""
-        if id(algorithm) not in self.names:
-            self.names[id(algorithm)] = repr(algorithm), algorithm  # Kept, so that its id stays its own.
-        return self.names[id(algorithm)][0]
 
 
 class RequestBatch(NamedTuple):
@@ -116,11 +108,6 @@ class Plan:
         choices = self._play(batch)
         runs[key] = choices, clock() + shared.seconds_saved - start
         return choices
-
-
-def replay(algorithm: Algorithm, batch: RequestBatch) -> Ints:
-    """The server of each request, from an algorithm that has just been reset."""
-    return Plan(algorithm).replay(batch)
 
 
 def _round_by_round(algorithm: Algorithm) -> Player:

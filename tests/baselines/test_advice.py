@@ -5,7 +5,7 @@ import pytest
 
 from matchgym import InputError, make_policy
 from matchgym.baselines import BASELINES
-from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark._make_env import make_env
 
 NAMES = [*BASELINES, "guarded(learned, permutation)", "parsimonious(hst-reassign)"]
 

@@ -24,7 +24,9 @@ from matchgym.baselines import (
     Robust,
 )
 from matchgym.baselines.embedding import embed
-from matchgym.benchmark.running.episodes import WholeEpisodes, make_env, play
+from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark._runner.fast.replay import Replay
+from matchgym.benchmark._runner.rollout import rollout
 from matchgym.core.optimum import competitive_ratio
 
 from helpers import (
@@ -202,10 +204,8 @@ def test_shadow_costs_are_the_parts_own(combine):
     env = make_env("Plane", n=30, separation=4, noise=0.2)
     for seed in range(5):
         policy = combine(Direct(), Learned())
-        play(env, policy, seed)
-        assert policy.shadow_costs == tuple(
-            play(env, part(), seed).figures.cost for part in (Direct, Learned)
-        )
+        rollout(env, policy, seed)
+        assert policy.shadow_costs == tuple(rollout(env, part(), seed).cost for part in (Direct, Learned))
 
 
 def test_combine_changes_leader_when_the_papers_limits_are_passed():
@@ -242,7 +242,7 @@ def test_the_search_presses_on_the_guard_but_does_not_break_it(first, second, di
     def factor(instance):
         env = custom(instance, separation=2, noise=0.5)
         env.reset(seed=0)
-        cost = WholeEpisodes(env.episode, 0).play(policy, env.task.terms.rule).figures.cost
+        cost = Replay(env.episode, 0).rollout(policy, env.config.terms.rule).cost
         return competitive_ratio(cost, min(policy.shadow_costs))
 
     worst = search(factor, n=7, dimensions=dimensions, evaluations=1000).instance
@@ -277,9 +277,11 @@ def test_a_declared_guarantee_is_never_exceeded():
             "guarded",
             "guarded-v1",
             "learned-v1",
+            "adaptive",
+            "direct(greedy)",
         ):
             policy = make_policy(name)
-            figures = play(env, policy, seed).figures
+            figures = rollout(env, policy, seed)
             bound = policy.guarantee(env.setting, figures.optimal_cost, figures.prediction_error)
             claimed += 1
             assert at_most(figures.cost, bound.cost)
@@ -321,6 +323,8 @@ DECLARED = {
     "guarded(slack=1)": 11 * 8,
     "guarded-v1": 17 * 8,
     "learned-v1": 17 * 11,
+    "direct(greedy)": 7 + 8 * 0.5,
+    "adaptive(parsimonious)": 8,
 }
 
 

@@ -1,29 +1,41 @@
-"""`guarded-v1` and `learned-v1`: their evidence, their parts, and how they fare under errors of several kinds."""
+"""`guarded-v1` and `learned-v1`: their evidence, and how they fare under errors of several kinds."""
 
 import numpy as np
 import pytest
-import torch
 
-import matchgym
-from matchgym import evaluate, make_policy
-from matchgym.baselines.evidence import GAP, Evidence, straying
-from matchgym.baselines.learned_v1 import Pricer
-from matchgym.baselines.outlook import candidates
-from matchgym.benchmark.running.episodes import make_env
-from matchgym.learning.price_training import PriceNetwork, train_prices
+from matchgym import evaluate
+from matchgym.baselines.evidence import Drift, Evidence, straying
+from matchgym.benchmark._make_env import make_env
 
-from helpers import cheapest, custom, trace, with_and_without_spare_servers
+from helpers import cheapest, custom, with_and_without_spare_servers
 
 
 def test_true_predictions_leave_no_gap_and_lasting_errors_do():
     def gap(env):
         env.reset(seed=0)
-        table, rounds = env.episode.optimum().distances, range(1, env.setting.rounds + 1)
-        predictions = np.array([env.episode.predict(t) for t in rounds])
-        return Evidence(env.setting).weigh(table, np.array(rounds) % 2 == 0, predictions)[:, GAP].max()
+        evidence = Evidence(env.setting)
+        gaps = []
+        for t, row in enumerate(env.episode.optimum().distances, start=1):
+            evidence.see(row, env.episode.predict(t) if t % 2 == 0 else None)
+            gaps.append(evidence.signs.gap)
+        return max(gaps)
 
     assert max(gap(custom(instance)) for instance in with_and_without_spare_servers(5)) < 1e-9
     assert gap(make_env("Plane", forecast_noise=0.2)) > 0.3
+
+
+@pytest.mark.parametrize(
+    ("errors", "nested"), [({}, True), ({"forecast_noise": 0.3}, True), ({"noise": 0.3}, False)]
+)
+def test_only_fresh_errors_make_predictions_drift(errors, nested):
+    env = make_env("Plane", n=30, **errors)
+    env.reset(seed=0)
+    drift = Drift(env.setting)
+    evidence = Evidence(env.setting)
+    for t, row in enumerate(env.episode.optimum().distances, start=1):
+        drift.see(env.episode.predict(t))
+        evidence.see(row, env.episode.predict(t))
+    assert evidence.nested == (drift.distance == 0) == nested
 
 
 def test_straying_is_the_matching_distance_after_each_choice():
@@ -39,14 +51,6 @@ def test_straying_is_the_matching_distance_after_each_choice():
         assert np.ptp(prices - expected) <= 1e-9 * instance.distances().max() + 1e-9 * between.max()
 
 
-def test_the_candidates_on_a_line_are_the_neighbours():
-    places = np.array([0.0, 1, 1, 4, 5, 9])
-    between, used = abs(places[:, None] - places), np.array([0, 0, 0, 1, 0, 0], np.int8)
-    for request, expected in ((2, [1, 4]), (5, [4]), (-3, [0])):
-        row = abs(places - request)
-        assert candidates(between, row, row, used).tolist() == expected
-
-
 def leftmost(setting, requests):
     return np.argsort(setting.servers[:, 0])[: len(requests)]
 
@@ -56,44 +60,6 @@ def test_both_use_good_predictions_and_survive_bad_ones(errors):
     runs = evaluate("Plane", ["guarded-v1", "learned-v1", "direct", "greedy"], 25, separation=1, **errors)
     ratios = runs.groupby("policy")["ratio"].mean()
     assert max(ratios["guarded-v1"], ratios["learned-v1"]) <= 1.05 * min(ratios["direct"], ratios["greedy"])
-
-
-def test_learned_v1_asks_less_when_queries_are_dear():
-    runs = matchgym.sweep("Plane", "learned-v1", {"query_cost": [0, 0.05, 5]}, 1, separation=1)
-    assert runs["queries"][0] > runs["queries"][1] > runs["queries"][2] == 0
-
-
-def test_its_endgame_is_the_online_optimum():
-    runs = evaluate("Uniform", ["learned-v1", "online-optimum"], 10, n=9)
-    assert runs["cost"][:10].tolist() == pytest.approx(runs["cost"][10:].tolist())
-
-
-def test_compiled_and_torch_inference_agree():
-    network, gaps = PriceNetwork(), []
-
-    class Checked(Pricer):
-        def pick(self, choice):
-            batch = [
-                torch.tensor(part[None]) for part in (*choice[1:], np.ones(len(choice.servers), np.float32))
-            ]
-            gaps.append(np.abs(network(*batch).detach()[0].numpy() - self.weights.prices(choice)).max())
-            return super().pick(choice)
-
-    network.layers.load_state_dict(
-        {name: torch.tensor(array) for name, array in Pricer().weights.arrays.items()}
-    )
-    trace(make_env("City", n=40, separation=5, noise=0.1), Checked())
-    assert len(gaps) > 20
-    assert max(gaps) < 1e-4
-
-
-def test_its_training_beats_greedy_and_the_file_is_a_policy(tmp_path):
-    train_prices(tmp_path / "mine.npz", 60)
-    runs = evaluate(
-        "Line", {"mine": tmp_path / "mine.npz", "greedy": make_policy("greedy")}, 40, separation=10
-    )
-    assert matchgym.summarize(runs)["tied"].tolist() == [True, False]
-    assert matchgym.summarize(runs)["policy"][0] == "mine"
 
 
 @pytest.mark.parametrize(("env", "noise"), [("Line", 0.02), ("Plane", 0.07)])

@@ -147,7 +147,7 @@ def test_list_names_everything(cli):
         ("bench --seed -1", "seed"),
         ("bench --jobs 0", "jobs"),
         ("bench --frobnicate", "--frobnicate"),
-        ("bench --holdout 0.2", "trips or instances"),
+        ("bench --holdout 0.2", "--trips or --instances"),
         ("bench --holdout 1", "below 1"),
         ("bench --arg noise=0.1", "--noise 0.1"),
         ("bench --arg wind=3", "wind"),

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from matchgym._runtime.errors import InputError, one_of
 from matchgym.cli import options
@@ -46,6 +46,7 @@ def bench(
     from matchgym.benchmark._runner.folder import owned
     from matchgym.benchmark._runner.identity import describe
     from matchgym.benchmark.evaluation import first_episodes, play_episodes
+    from matchgym.benchmark.holdout import held_out_part
     from matchgym.benchmark.policies import methods, resolve_policies
     from matchgym.benchmark.summary import summarize
     from matchgym.cli._warm_up import compiling_ahead
@@ -61,7 +62,8 @@ def bench(
         env, arguments = scenario.build()
         part = ""
         if holdout is not None:
-            arguments, part = _held_out(env, arguments, holdout)
+            arguments, words = held_out_part(env, arguments, holdout)
+            part = f", on {words}"
         if episodes is None:
             episodes = default_episodes(arguments)
         first_episodes(episodes, seed)
@@ -111,20 +113,6 @@ def _check_out(out: Path, overwrite: bool, scenario: Scenario) -> None:
         raise InputError(
             f"--overwrite would delete the instances in {out / 'worst'}; choose another folder for --out"
         )
-
-
-def _held_out(env: str, arguments: dict[str, Any], share: float) -> tuple[dict[str, Any], str]:
-    """The arguments with only the held-out data, and the words that a title says of those."""
-    from matchgym.benchmark.holdout import hold_out
-
-    if not 0 < share < 1:
-        raise InputError(f"--holdout is {share}; give a share above 0 and below 1")
-    _, (_, held_out), words = hold_out((env, arguments), share)
-    if held_out is arguments:
-        raise InputError(
-            "--holdout needs enough trips or instances to hold a part out; give more, or leave it out"
-        )
-    return held_out, f", on {words}"
 
 
 def _note_surprises(probe: "MatchingEnv", instances: int, episodes: int) -> None:

@@ -65,7 +65,7 @@ def _serve_stretches(self: Algorithm, feed: Any, taken: Mask | None) -> Ints:
 
 def _run(self: Any, feed: Any) -> Any:
     if feed.shared is not None and runs_on_schedule(self):
-        return import_module("matchgym.baselines._replay").replay(self, feed)
+        return import_module("matchgym.baselines._replay").Plan(self).replay(feed)
     return self.serve_all(feed)
 
 

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from matchgym.baselines._replay import RequestBatch
-from matchgym.baselines._replay import SharedRuns as SharedRuns
+from matchgym.baselines import _replay
 from matchgym.core.arrays import Floats, Mask
 
 
-class Feed(RequestBatch):
+class SharedRuns(_replay.SharedRuns):
+    def name(self, algorithm: object) -> str:
+        return repr(algorithm)
+
+
+class Feed(_replay.RequestBatch):
     @classmethod
     def blind(cls, rows: Floats) -> "Feed":
         return cls(rows, np.zeros(len(rows), np.bool_))
