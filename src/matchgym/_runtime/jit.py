@@ -21,9 +21,9 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba.core import event
+from numba.core import event, types
 from numba.core.registry import CPUDispatcher
-from numba.extending import register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 from matchgym._runtime.kernel_cache import KernelCache, cache_folder
 
@@ -69,6 +69,21 @@ def kernel_part(function: F) -> F:
 #: As in `variable(0)`: a constant that starts a variable. Numba would compile each kernel that the variable is
 #: passed to once more, for that very value.
 variable = cast(Callable[[int], int], np.int64)
+
+
+def smaller(first: float, second: float) -> float:
+    """`min` of two floats that are not NaN. That promise lets the compiler vectorise a loop that seeks the least."""
+    return min(first, second)
+
+
+def _compile_smaller(context: Any, builder: Any, signature: Any, floats: Any) -> Any:
+    promises = ("nnan", "nsz")  # No NaN, and the sign of a zero does not matter.
+    is_first = builder.fcmp_ordered("<", *floats, flags=promises)
+    return builder.select(is_first, *floats, flags=promises)
+
+
+type_callable(smaller)(lambda context: lambda first, second: types.float64)
+lower_builtin(smaller, types.float64, types.float64)(_compile_smaller)
 
 
 def _dispatcher(kind: Any, function: F, *, allocates: bool) -> F:
