@@ -12,9 +12,8 @@ from matchgym.envs._dynamics import State
 from matchgym.envs.source import Episode
 from matchgym.views._timing import ASK, TimingBank
 from matchgym.views.nearest import NearestBank
-from matchgym.views.regrets import Hindsight, charge, look_ahead, regrets
+from matchgym.views.regrets import Hindsight
 
-_ONLY_SLOT = np.zeros(1, np.int64)
 _MANY_MASKED = 1000
 
 
@@ -36,10 +35,8 @@ class LearnerAids:
         if self._view is not None:
             self._view.features.start(0, episode.setting())
             self.unit = self._view.features.units.item()
-        if config.regret:
-            self._hindsight = Hindsight.empty(1, config.rounds, config.n)
-            self._hindsight.tables[0, : config.rounds] = episode.optimum().distances
-            look_ahead(_ONLY_SLOT, self._hindsight)
+        if config.regret or config.hindsight:
+            self._hindsight = Hindsight.of(episode.optimum().distances)
         self._keep_pace()
 
     def step(self, action: int) -> float:
@@ -51,17 +48,17 @@ class LearnerAids:
 
         reward = self._plain_step(self._raw_action(action))
         served = state.round > round_
-        if served and config.regret:
-            reward = 0.0 - self._regret(round_, state.choices[-1])
+        self.labels = np.full(config.actions, np.nan)
+        if served and config.hindsight:
+            self.labels = action_labels(self._hindsight.regrets(round_ - 1, free), self._view, 0) / self.unit
+        if served and (config.regret or config.hindsight):
+            regret = self._hindsight.serve(round_ - 1, state.choices[-1])
+            if config.regret:
+                reward = 0.0 - regret
         if served and config.view_makes_queries and state.last_query == round_:
             reward -= config.terms.query_cost  # Such a query is paid for with its request.
         if config.regret:
             reward /= self.unit
-
-        self.labels = np.full(config.actions, np.nan)
-        if served and config.hindsight:
-            by_server = regrets(self._episode.optimum().distances, free)
-            self.labels = action_labels(by_server, free, self._view, 0) / self.unit
         if served:
             self._keep_pace()
         return reward
@@ -88,18 +85,13 @@ class LearnerAids:
         if self._config.paced_rounds[self._state.round]:
             self._plain_step(self._config.n)
 
-    def _regret(self, round_: int, server: int) -> float:
-        regret = np.zeros(1)
-        charge(_ONLY_SLOT, self._hindsight, np.array([round_ - 1]), np.array([server]), regret)
-        return regret.item()
 
-
-def action_labels(by_server: Floats, free: Any, view: NearestBank | TimingBank | None, slot: int) -> Floats:
+def action_labels(by_server: Floats, view: NearestBank | TimingBank | None, slot: int) -> Floats:
     """The regret of each action, from that of each server. It is NaN for a taken server and for the query."""
-    labels = np.append(np.where(free, by_server, np.nan), np.nan)
+    labels = np.append(by_server, np.nan)
     if not isinstance(view, NearestBank):
         return labels
-    shown = np.append(view.chosen[slot], len(free))
+    shown = np.append(view.chosen[slot], len(by_server))
     return np.take(labels, shown[: view.view.actions])
 
 

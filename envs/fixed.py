@@ -14,7 +14,15 @@ from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.instance import Instance
 from matchgym.core.metrics import METRICS, Geometry, distance_row
 from matchgym.core.optimum import Optimum
-from matchgym.core.oracles import Oracle, Requests, lasting_forecast, perturb
+from matchgym.core.oracles import (
+    Noise,
+    Oracle,
+    Requests,
+    lasting_forecast,
+    noisy_prediction,
+    rounds_used,
+    used_by,
+)
 from matchgym.core.policy import globals_seed, is_ours
 from matchgym.core.streams import draw_key, open_stream
 from matchgym.core.validation import as_server_set
@@ -74,15 +82,19 @@ class FixedEpisode(Episode):
             return self._consult(terms.oracle, round_)
         if round_ in self.instance.predictions and not (terms.noise or terms.forecast_noise):
             return np.asarray(self.instance.predictions[round_])
-        if terms.forecast_noise:
-            answer = np.zeros(self.instance.n, np.int8)
-            answer[self._forecast[:round_]] = 1
-        else:
-            answer = self.solved.used_by(round_)
         if terms.noise:
-            stream = open_stream(*self.noise_key, round_)
-            answer = perturb(self.solved.geometry.distances, answer, terms.noise, stream)
-        return answer
+            return noisy_prediction(self.solved.geometry.distances, self.round_believed, round_, self.noise)
+        return used_by(self.round_believed, round_)
+
+    @property
+    def noise(self) -> Noise:
+        """What the built-in oracle adds afresh to each answer."""
+        return Noise(self.terms.noise, *self.noise_key)
+
+    @property
+    def round_believed(self) -> Ints:
+        """For each server, the round in which the built-in oracle believes that the optimum uses it."""
+        return self._round_forecast if self.terms.forecast_noise else self.solved.round_used
 
     def _consult(self, oracle: Oracle, round_: int) -> Mask:
         """The answer of an oracle that sees only the requests so far."""
@@ -102,15 +114,16 @@ class FixedEpisode(Episode):
         return as_server_set(f"the oracle's answer in round {round_}", answer, round_, instance.n)
 
     @cached_property
-    def _forecast(self) -> Ints:
-        """Each request's server in the optimum of the requests as `forecast_noise` misplaces them."""
+    def _round_forecast(self) -> Ints:
+        """Each server's round in the optimum of the requests as `forecast_noise` misplaces them."""
         instance = self.instance
         geometry = self.solved.geometry
         if instance.matrix is None:
             places = METRICS.index(instance.metric), instance.requests, geometry.axes
         else:
             places = -1, self.solved.distances, geometry.distances
-        return lasting_forecast(*places, self.terms.forecast_noise, open_stream(*self.noise_key, 0))
+        matching = lasting_forecast(*places, self.terms.forecast_noise, open_stream(*self.noise_key, 0))
+        return rounds_used(matching, instance.n)
 
     def optimum(self) -> Optimum:
         return self.solved

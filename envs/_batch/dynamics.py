@@ -17,7 +17,7 @@ from matchgym.envs._learner_aids import MaskedActionCount, action_labels
 from matchgym.envs.source import Episode
 from matchgym.views._timing import ASK, TimingBank
 from matchgym.views.nearest import NearestBank
-from matchgym.views.regrets import Hindsight, charge, look_ahead, regrets
+from matchgym.views.regrets import Hindsight, charge, look_ahead
 
 
 class BatchDynamics:
@@ -51,7 +51,6 @@ class BatchDynamics:
         self.labels[slots] = np.nan
         if config.regret or config.hindsight:
             self.episodes.fill_tables(slots, self._hindsight.tables)
-        if config.regret:
             self.threads.parallel_for(look_ahead, slots, self._hindsight)
             self.episodes.solved(slots, self._hindsight.tables, self._hindsight.column_of)
         if self.view is not None:
@@ -69,16 +68,17 @@ class BatchDynamics:
         is_serving = (applied != NO_ACTION) & (applied < config.n)
         served = is_serving.nonzero()[0]
 
-        if config.regret:
+        if config.hindsight:
+            self._label(served, applied)
+        if config.regret or config.hindsight:
             regret = -rewards
             self.threads.parallel_for(charge, served, self._hindsight, state.round - 2, applied, regret)
-            rewards = 0.0 - regret
+            if config.regret:
+                rewards = 0.0 - regret
         if config.terms.query_cost and config.view_makes_queries:  # Such a query is paid with its request.
             rewards[served] -= config.terms.query_cost * state.queried[served, state.round[served] - 1]
         if config.regret:
             rewards /= self.units
-        if config.hindsight:
-            self._label(served, applied)
 
         self.episodes.move_on(served, applied)
         self._keep_pace(served)
@@ -128,8 +128,8 @@ class BatchDynamics:
         for slot in served.tolist():
             free: Mask = self.state.available[slot].copy()
             free[servers[slot]] = 1
-            by_server = regrets(self._hindsight.tables[slot, : self.config.rounds], free)
-            self.labels[slot] = action_labels(by_server, free, self.view, slot) / self.units[slot]
+            by_server = self._hindsight.regrets(self.state.round.item(slot) - 2, free, slot)
+            self.labels[slot] = action_labels(by_server, self.view, slot) / self.units[slot]
 
     def observe(self, slots: Ints | None = None) -> Any:
         """What the policy sees, as a batch; or a list of what it sees in these slots."""

@@ -3,17 +3,17 @@
 import numpy as np
 
 from matchgym._runtime.errors import InputError
-from matchgym._runtime.jit import kernel, variable
+from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel, variable
 from matchgym._runtime.threads import Threads
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym.core.arrays import Floats, Ints
 from matchgym.core.assignment import solve, total
 from matchgym.core.metrics import METRICS, distance_row
-from matchgym.core.oracles import lasting_forecast, perturb
+from matchgym.core.oracles import lasting_forecast, rounds_used
 from matchgym.core.policy import is_ours
-from matchgym.core.sets import set_distance
 from matchgym.core.streams import open_stream
 from matchgym.envs._batch.episodes import EpisodeBatch
 from matchgym.envs._batch.kernels import show_requests
+from matchgym.envs._batch.predictions import answer_slots
 from matchgym.envs._batch.state import BatchState
 from matchgym.envs.fixed import FixedEpisode, FixedSource
 from matchgym.envs.source import Episode
@@ -24,7 +24,7 @@ Places = tuple[int, Floats, Floats]
 _ROOM = 2**30
 
 
-@kernel
+@in_place_kernel
 def _request_distances(places: Places, slot: int, out: Floats) -> None:
     metric, requests, axes = places
     for request in range(requests.shape[1]):
@@ -35,28 +35,27 @@ def _request_distances(places: Places, slot: int, out: Floats) -> None:
                 out[request, server] = requests[slot, request, server]
 
 
-@kernel
+@in_place_kernel
 def _fill_tables(slots: Ints, places: Places, out: Floats) -> None:
     for i in slots:
         _request_distances(places, i, out[i])
 
 
-@kernel
+@in_place_kernel
 def _submatrix(matrix: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
     for i in range(len(rows)):
         for j in range(len(columns)):
             out[i, j] = matrix[np.uint64(rows[i]), np.uint64(columns[j])]
 
 
-@kernel
-def _note_rounds(matching: Ints, round_used: Ints) -> None:
-    for server in range(len(round_used)):
-        round_used[server] = len(round_used) + 1
-    for request in range(len(matching)):
-        round_used[matching[request]] = request + 1
+@kernel_part
+def _note_rounds(matching: Ints, out: Ints) -> None:
+    round_used = rounds_used(matching, len(out))
+    for server in range(len(out)):
+        out[server] = round_used[server]
 
 
-@kernel
+@lazy_kernel
 def _solve(slots: Ints, places: Places, round_used: Ints, costs: Floats) -> None:
     table = np.empty((places[1].shape[1], round_used.shape[1]))
     for i in slots:
@@ -66,7 +65,7 @@ def _solve(slots: Ints, places: Places, round_used: Ints, costs: Floats) -> None
         costs[i] = total(table, matching)
 
 
-@kernel
+@lazy_kernel
 def _keep_solutions(slots: Ints, tables: Floats, matchings: Ints, round_used: Ints, costs: Floats) -> None:
     for i in slots:
         matching = matchings[i, : tables.shape[1] - 1]
@@ -74,7 +73,7 @@ def _keep_solutions(slots: Ints, tables: Floats, matchings: Ints, round_used: In
         costs[i] = total(tables[i], matching)
 
 
-@kernel
+@lazy_kernel
 def _forecast(
     slots: Ints, places: Places, server_distances: Floats, deviation: float, keys: Ints, round_used: Ints
 ) -> None:
@@ -83,27 +82,6 @@ def _forecast(
         servers = axes[i] if metric >= 0 else server_distances[i]
         stream = open_stream(keys[i, 0], keys[i, 1], variable(0))
         _note_rounds(lasting_forecast(metric, requests[i], servers, deviation, stream), round_used[i])
-
-
-@kernel
-def _add_noise_and_errors(
-    slots: Ints,
-    rounds: Ints,
-    server_distances: Floats,
-    radius: float,
-    keys: Ints,
-    truth: Mask,
-    predictions: Mask,
-    errors: Floats,
-) -> None:
-    for i in slots:
-        answer = predictions[i]
-        if radius:
-            stream = open_stream(keys[i, 0], keys[i, 1], rounds[i])
-            answer = perturb(server_distances[i], answer, radius, stream)
-        errors[i] += set_distance(server_distances[i], answer, truth[i])
-        for server in range(len(answer)):
-            predictions[i, server] = answer[server]
 
 
 class FixedEpisodeBatch(EpisodeBatch):
@@ -130,7 +108,6 @@ class FixedEpisodeBatch(EpisodeBatch):
         self._server_distances = np.zeros((size if self._is_noisy else 0, n, n))
         self._round_forecast = np.zeros((size, n), np.int64)
         self._noise_keys = np.zeros((size, 2), np.int64)
-        self._truth = np.zeros((size, n), np.int8)
         self._errors = np.zeros(size)
 
     @staticmethod
@@ -207,16 +184,18 @@ class FixedEpisodeBatch(EpisodeBatch):
     def answer(self, slots: Ints) -> None:
         state = self.state
         terms = state.config.terms
-        super().answer(slots[~self._has_compiled_oracle[slots]])
-        slots = slots[self._has_compiled_oracle[slots]]
+        is_compiled = self._has_compiled_oracle[slots]
+        super().answer(slots[~is_compiled])
+        slots = slots[is_compiled]
         self._solve(slots)
-        now = state.round[slots, None]
-        round_predicted = self._round_forecast if terms.forecast_noise else self._round_used
-        state.predictions[slots] = round_predicted[slots] <= now
-        if self._is_noisy:
-            self._truth[slots] = self._round_used[slots] <= now
-            given = state.round.copy(), self._server_distances, terms.noise, self._noise_keys, self._truth
-            self.threads.parallel_for(_add_noise_and_errors, slots, *given, state.predictions, self._errors)
+        if not self._is_noisy:
+            state.predictions[slots] = self._round_used[slots] <= state.round[slots, np.newaxis]
+            return
+        round_believed = self._round_forecast if terms.forecast_noise else self._round_used
+        oracle = (round_believed, self._round_used), state.round.copy(), terms.noise, self._noise_keys
+        self.threads.parallel_for(
+            answer_slots, slots, self._server_distances, *oracle, state.predictions, self._errors
+        )
 
     def move_on(self, slots: Ints, servers: Ints) -> None:
         state = self.state

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel, lazy_kernel
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.metrics import distance_row
 from matchgym.core.rules import Limits, allowance, farthest_free
@@ -14,7 +14,7 @@ COUNTERS = 6
 NO_ACTION = -1
 
 
-@kernel
+@in_place_kernel
 def apply_query_rule(limits: Limits, mask: Mask, counters: Ints) -> None:
     """Bring the query action's mask entry and the queries left up to date."""
     n = len(mask) - 1
@@ -26,7 +26,7 @@ def apply_query_rule(limits: Limits, mask: Mask, counters: Ints) -> None:
             mask[server] = server == 0  # Masked samplers need an entry to choose, even after the end.
 
 
-@kernel
+@in_place_kernel
 def step_one(
     action: int, limits: Limits, distances: Floats, available: Mask, mask: Mask, counters: Ints, choices: Ints
 ) -> int:
@@ -46,7 +46,7 @@ def step_one(
     return action
 
 
-@kernel
+@lazy_kernel
 def step_all(
     actions: Ints,
     limits: Limits,
@@ -76,7 +76,7 @@ def step_all(
     return applied, rewards
 
 
-@kernel
+@in_place_kernel
 def show_requests(
     slots: Ints,
     counters: Ints,

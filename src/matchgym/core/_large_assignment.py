@@ -29,7 +29,7 @@ from matchgym.core._search import (
 from matchgym.core.arrays import Floats, Ints
 from matchgym.core.assignment import add_row, empty_matching
 
-#: With fewer columns the plain solver is about as fast.
+#: With fewer rows, what it saves is not worth the compiling.
 LARGE = 4000
 #: The most columns on a shortlist.
 _SHORTLIST = 512
@@ -115,7 +115,9 @@ def _review_block(search: Search, blocks: _Blocks, block: int) -> None:
 
 
 @kernel_part
-def _scan(search: Search, blocks: _Blocks, step: int, dual: float, edges: tuple[Ints, Floats], horizon: float) -> float:
+def _scan(
+    search: Search, blocks: _Blocks, step: int, dual: float, edges: tuple[Ints, Floats], horizon: float
+) -> float:
     """Extend the paths through this step's row by some of its edges, given as their columns and their costs.
 
     A scan may come after those of later steps. `horizon` is the length of the shortest path to a free column so far,

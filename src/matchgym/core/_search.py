@@ -148,7 +148,9 @@ def settle(search: Search, step: int, column: int, row: int) -> None:
 
 
 @kernel_part
-def trace_path(search: Search, last_step: int, end: int, cost: Floats, rows: Ints, matching: Matching) -> None:
+def trace_path(
+    search: Search, last_step: int, end: int, cost: Floats, rows: Ints, matching: Matching
+) -> None:
     """Fill in `found_in` along the path to the column `end`.
 
     A column was found in the first step that offers it its length and its edges. Looking for that step afterwards
@@ -174,7 +176,9 @@ def trace_path(search: Search, last_step: int, end: int, cost: Floats, rows: Int
 
 
 @kernel_part
-def close_search(search: Search, last_step: int, end: int, cost: Floats, rows: Ints, matching: Matching) -> None:
+def close_search(
+    search: Search, last_step: int, end: int, cost: Floats, rows: Ints, matching: Matching
+) -> None:
     """Move the duals so that the path to the free column `end` has no slack, and flip it."""
     matching.u[search.row[0]] = search.length[end]
     for step in range(1, last_step + 1):

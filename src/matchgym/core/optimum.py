@@ -7,6 +7,7 @@ import numpy as np
 
 from matchgym._runtime.errors import InputError
 from matchgym.core import oracles
+from matchgym.core._large_assignment import LARGE, solve_large
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.assignment import solve, total
 from matchgym.core.instance import Instance
@@ -23,12 +24,20 @@ def competitive_ratio(cost: float, optimal_cost: float) -> float:
 
 
 class Optimum:
-    """One fixed optimum of an instance, solved on first use.
+    """One fixed optimum of an instance, which is solved on first use. Predictions refer to it.
 
-    "canonical" is the sorted matching on a line (of the servers that our solver uses, if some are to spare), else our
-    solver's, with ties broken by index.
-    "scipy" is `linear_sum_assignment` with the requests as rows. A matching that the instance keeps
-    comes before either, and is checked to be optimal.
+    An instance often has several optima. If it keeps a matching of its own, that one is used, after a check that it
+    is optimal. Otherwise `method` decides.
+
+    Args:
+        instance: the servers and requests.
+        method: "canonical" is the sorted matching on a line, and elsewhere that of our solver, which breaks ties by
+            index. "scipy" is that of `linear_sum_assignment`, with the requests as rows.
+
+    Example:
+        >>> optimum = Optimum(Instance.from_points(servers=[0.0, 3.0], requests=[2.0, 1.0]))
+        >>> optimum.matching.tolist(), optimum.cost
+        ([1, 0], 2.0)
     """
 
     def __init__(self, instance: Instance, method: str = "canonical") -> None:
@@ -37,40 +46,48 @@ class Optimum:
 
     @cached_property
     def geometry(self) -> Geometry:
-        """The referee's own copy of the servers, which no policy can change."""
+        """The servers, in a copy that no policy can change."""
         return self.instance.geometry()
 
     @cached_property
     def distances(self) -> Floats:
-        """Requests × servers."""
+        """A row for each request, with its distance to every server."""
         return self.instance.distances()
 
     @cached_property
     def matching(self) -> Ints:
         """Each request's server."""
-        kept = self.instance.matching
-        if kept is not None:
-            cost, least = total(self.distances, kept), total(self.distances, solve(self.distances))
-            if cost > least * (1 + 1e-9):
-                raise InputError(
-                    f"the instance's matching costs {cost:g} but the optimum {least:g}; correct or remove it"
-                )
-            return kept
+        if self.instance.matching is not None:
+            self._check(self.instance.matching)
+            return self.instance.matching
         if self.method == "scipy":
             from scipy.optimize import linear_sum_assignment
 
-            return np.ascontiguousarray(linear_sum_assignment(self.distances)[1], np.int64)
-        servers, requests = self.instance.servers, self.instance.requests
-        if servers.shape[1:] == (1,):
-            used = (
-                np.arange(len(servers)) if len(servers) == len(requests) else np.sort(solve(self.distances))
+            _, servers = linear_sum_assignment(self.distances)
+            return np.ascontiguousarray(servers, np.int64)
+        is_line = self.instance.servers.shape[1:] == (1,)
+        return self._sorted_matching() if is_line else self._solve()
+
+    def _solve(self) -> Ints:
+        return solve_large(self.distances) if self.instance.rounds >= LARGE else solve(self.distances)
+
+    def _check(self, matching: Ints) -> None:
+        cost = total(self.distances, matching)
+        least = total(self.distances, self._solve())
+        if cost > least * (1 + 1e-9):
+            raise InputError(
+                f"the instance's matching costs {cost:g} but the optimum {least:g}; correct or remove it"
             )
-            matching = np.empty(len(requests), np.int64)
-            matching[np.argsort(requests[:, 0], kind="stable")] = used[
-                np.argsort(servers[used, 0], kind="stable")
-            ]
-            return matching
-        return solve(self.distances)
+
+    def _sorted_matching(self) -> Ints:
+        """The requests from left to right get the servers from left to right. The solver chooses which are spare."""
+        instance = self.instance
+        used = np.arange(instance.n) if instance.rounds == instance.n else np.sort(self._solve())
+        servers_in_order = used[np.argsort(instance.servers[used, 0], kind="stable")]
+        requests_in_order = np.argsort(instance.requests[:, 0], kind="stable")
+        matching = np.empty(instance.rounds, np.int64)
+        matching[requests_in_order] = servers_in_order
+        return matching
 
     @cached_property
     def cost(self) -> float:
@@ -84,8 +101,8 @@ class Optimum:
 
     def release(self) -> None:
         """Solve now, and free the n × n table."""
-        if self.cost >= 0:
-            self.__dict__.pop("distances", None)
+        _ = self.cost
+        self.__dict__.pop("distances", None)
 
     def used_by(self, round_: int) -> Mask:
         """S*_t: the servers of the first t requests."""

@@ -7,10 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from matchgym._runtime.errors import whole_number
-from matchgym._runtime.jit import kernel
+from matchgym._runtime.jit import in_place_kernel, lazy_kernel, variable
 from matchgym.core.arrays import Bools, Floats, Mask
 
-#: Separation, cooldown and budget as kernels take them, with neutral values for those not given.
+#: Separation, cooldown and budget as kernels take them, with neutral values for those not given. Other files only
+#: hand it on, as it is or as a row of an array. So a new limit is one more whole number here.
 Limits: TypeAlias = tuple[int, int, int]
 
 
@@ -58,7 +59,7 @@ class QueryRule:
         return ", ".join(f"{name} {value}" for name, value in self.given().items()) or "no queries"
 
 
-@kernel
+@in_place_kernel
 def allowance(limits: Limits, n: int, now: int, last_query: int, queries: int) -> tuple[bool, int]:
     """Whether a query is allowed in round `now`, and the most that are from now on.
 
@@ -75,11 +76,12 @@ def allowance(limits: Limits, n: int, now: int, last_query: int, queries: int) -
     return earliest == now, min(budget - queries, rounds_open)
 
 
-@kernel
+@lazy_kernel
 def granted(limits: Limits, wanted: Bools) -> Bools:
     """The rounds in which a query is made, if one is asked for in the rounds `wanted`."""
     asked = np.zeros(len(wanted), np.bool_)
-    last_query = queries = 0
+    last_query = variable(0)
+    queries = variable(0)
     for i in range(len(wanted)):
         if wanted[i] and allowance(limits, len(wanted), i + 1, last_query, queries)[0]:
             asked[i] = True
@@ -88,7 +90,7 @@ def granted(limits: Limits, wanted: Bools) -> Bools:
     return asked
 
 
-@kernel
+@in_place_kernel
 def farthest_free(distances: Floats, available: Mask) -> int:
     """The server that a masked action gets: the farthest free one, lowest index on a tie."""
     farthest = -1

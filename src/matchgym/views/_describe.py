@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel
+from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel, smaller
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.rules import Limits, allowance
 from matchgym.views._memory import (
@@ -128,12 +128,13 @@ def _surpluses(
     free = density[FREE_SERVERS, band, at]
     unpredicted = density[UNPREDICTED_SERVERS, band, at]
     over_requests = free - density[ALL_REQUESTS, band, at] * free_count / now
+    recent = density[RECENT_REQUESTS, band, at] if predicted_at else 0.0
     informed = 1.0 if predicted_at else 0.0
     return Surpluses(
         over_servers=free - density[ALL_SERVERS, band, at] * free_count / n,
         over_requests=over_requests * now / (now + free_count / 4),
         over_prediction=(free - unpredicted * free_count / max(n - predicted_at, 1)) * informed,
-        over_remainder=(free - unpredicted + density[RECENT_REQUESTS, band, at]) * informed,
+        over_remainder=(free - unpredicted + recent) * informed,
     )
 
 
@@ -242,7 +243,7 @@ def nearest_free(row: Floats, available: Mask, found: Ints) -> tuple[int, int]:
     count = 0
     for server in range(len(row)):
         distance = row[server]
-        least = min(least, distance if available[server] else np.inf)
+        least = smaller(least, distance if available[server] else np.inf)
         count += 1 if available[server] else 0
     ties = 0
     for server in range(len(row)):

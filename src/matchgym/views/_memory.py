@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym._runtime.jit import in_place_kernel, kernel_part
+from matchgym._runtime.jit import in_place_kernel, kernel_part, smaller
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.rules import QueryRule
 from matchgym.core.sets import set_distance
@@ -108,16 +108,22 @@ def bandwidths(between: Floats) -> Floats:
 
 
 @kernel_part
-def _add_point(density: Floats, distances: Floats, widths: Floats, sign: float) -> None:
-    """Add a point that is at these distances from the servers. With the sign −1, take it away."""
+def _add_point(density: Floats, also: Floats | None, distances: Floats, widths: Floats, sign: float) -> None:
+    """Add a point that is at these distances from the servers to one density, or two. With the sign −1, remove it."""
     for band in range(DISTANCE_BAND):
         rate = 0.25 / widths[band]
         for server in range(len(distances)):
             spread = 1 + rate * distances[server]
-            density[band, server] += sign / ((spread * spread) * (spread * spread))
+            share = sign / ((spread * spread) * (spread * spread))
+            density[band, server] += share
+            if also is not None:
+                also[band, server] += share
     rate = sign / widths[UNIT_BAND]
     for server in range(len(distances)):
-        density[DISTANCE_BAND, server] -= rate * distances[server]
+        share = rate * distances[server]
+        density[DISTANCE_BAND, server] -= share
+        if also is not None:
+            also[DISTANCE_BAND, server] -= share
 
 
 @kernel_part
@@ -125,7 +131,7 @@ def _follow_set(density: Floats, between: Floats, widths: Floats, old: Mask, new
     """Make `old` equal to `new`. A server that joins is added with this sign, and one that leaves with the other."""
     for server in range(len(new)):
         if old[server] != new[server]:
-            _add_point(density, between[server], widths, sign if new[server] else -sign)
+            _add_point(density, None, between[server], widths, sign if new[server] else -sign)
             old[server] = new[server]
 
 
@@ -184,11 +190,10 @@ def remember(
         _begin(density, kept.mass[i])
     if now != facts.now and now <= facts.rounds:
         facts.now = now
-        _add_point(density[ALL_REQUESTS], row, widths, 1.0)
-        if facts.predicted_at == predicted_at > 0:
-            _add_point(density[RECENT_REQUESTS], row, widths, 1.0)
+        # Before the first prediction the recent requests count for nothing, and each prediction clears them.
+        _add_point(density[ALL_REQUESTS], density[RECENT_REQUESTS], row, widths, 1.0)
         closest = kept.closest[i]
         for server in range(len(row)):
-            closest[server] = min(closest[server], row[server])
+            closest[server] = smaller(closest[server], row[server])
     if predicted_at != facts.predicted_at:
         _remember_prediction(kept, i, prediction, predicted_at)

@@ -61,11 +61,12 @@ class Hindsight(NamedTuple):
         look_ahead(np.arange(1), hindsight)
         return hindsight
 
-    def regrets(self, request: int, available: Mask) -> Floats:
-        """Each server's regret for the next request, which is counted from 0. It is NaN for a used server."""
+    def regrets(self, request: int, available: Mask, slot: int = 0) -> Floats:
+        """Each server's regret for an episode's next request, which is counted from 0. It is NaN for a used server."""
+        episode = Hindsight(*(array[slot : slot + 1] for array in self))
         free = np.flatnonzero(available)
         regret = np.full(len(available), np.nan)
-        regret[free] = regrets_of(self, request, free)
+        regret[free] = regrets_of(episode, request, free)
         return regret
 
     def serve(self, request: int, server: int) -> float:
