@@ -1,11 +1,11 @@
 """How kernels are compiled: by Numba, without fast-math, and cached on disk.
 
-A kernel is a plain Python function over numbers and NumPy arrays. There are four decorators:
+A kernel is a plain Python function over numbers and NumPy arrays. These are the decorators:
 
 - `kernel` compiles at the first call. It is always a safe choice.
 - `lazy_kernel` lets Python run the function until compiling pays, so that a small job needs no compiler.
 - `in_place_kernel` is a lazy kernel that makes no array. It runs and compiles faster for it.
-- `kernel_part` marks a step that only kernels call. It is compiled, or not, with its caller.
+- `kernel_part` and `inlined_part` mark a step that only kernels call. It is compiled with its caller.
 
 A lazy kernel and its parts must mean the same to Python as to Numba. So they do no arithmetic on int8, float32 or
 uint64 values, and divide by nothing that may be zero. `tests/core/test_lazy_kernels.py` compares the two bit for bit.
@@ -63,7 +63,12 @@ def in_place_kernel(function: F) -> F:
 
 def kernel_part(function: F) -> F:
     """Let kernels call this plain function."""
-    return cast(F, register_jitable(function))
+    return cast(F, register_jitable(forceinline=False)(function))
+
+
+def inlined_part(function: F) -> F:
+    """A part that is copied into its caller, because handing it a tuple of many arrays would take too long."""
+    return cast(F, register_jitable(forceinline=True)(function))
 
 
 #: As in `variable(0)`: a constant that starts a variable. Numba would compile each kernel that the variable is
@@ -94,6 +99,7 @@ def _dispatcher(kind: Any, function: F, *, allocates: bool) -> F:
         "nogil": True,
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
+        "forceinline": False,
         "_nrt": allocates,
     }
     dispatcher = kind(function, locals={}, targetoptions=options)

@@ -22,6 +22,7 @@ from matchgym.core._search import (
     Search,
     close_search,
     first_rank,
+    least_of,
     open_search,
     path_length,
     settle,
@@ -99,18 +100,10 @@ def _make_shortlist(shortlists: _Shortlists, row: int, costs: Floats, v: Floats)
 
 
 @kernel_part
-def _least(lengths: Floats) -> float:
-    least = np.inf
-    for index in range(len(lengths)):
-        least = smaller(least, lengths[index])
-    return least
-
-
-@kernel_part
 def _review_block(search: Search, blocks: _Blocks, block: int) -> None:
     lengths = search.length[block * _BLOCK : (block + 1) * _BLOCK]
     ranks = search.rank[block * _BLOCK : (block + 1) * _BLOCK]
-    blocks.length[block] = _least(lengths)
+    blocks.length[block] = least_of(lengths)
     blocks.rank[block] = first_rank(lengths, ranks, blocks.length[block])
 
 
@@ -154,7 +147,7 @@ def _add_row(cost: Floats, new: int, matching: Matching, room: _Room) -> tuple[i
     horizon = _scan(search, blocks, last_step, 0.0, (indices, cost[new]), np.inf)
     whole_rows = 1
     while True:
-        column = first_rank(blocks.length, blocks.rank, _least(blocks.length)) & INDEX_FIELD
+        column = first_rank(blocks.length, blocks.rank, least_of(blocks.length)) & INDEX_FIELD
         row = matching.row_of[column]
         if row < 0:
             close_search(search, last_step, column, cost, indices, matching)

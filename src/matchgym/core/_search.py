@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._runtime.jit import kernel_part, smaller
+from matchgym._runtime.jit import inlined_part, kernel_part, smaller
 from matchgym.core.arrays import Floats, Ints
 
 # Of equally near columns, the one of the least *rank* is settled. A rank is a whole number with three fields. From
@@ -69,7 +69,7 @@ class Search(NamedTuple):
     column: Ints
 
 
-@kernel_part
+@inlined_part
 def open_search(matching: Matching, new: int, gamma: float, fewest_edges: bool) -> Search:
     """A search whose first step is to scan the row `new`."""
     search = Search(
@@ -97,13 +97,13 @@ def open_search(matching: Matching, new: int, gamma: float, fewest_edges: bool) 
     return search
 
 
-@kernel_part
+@inlined_part
 def path_length(reached: float, weighted_cost: float, row_dual: float, column_dual: float) -> float:
     """A path's length after one more edge. Rounding must not make it shorter."""
     return max(reached + weighted_cost - row_dual - column_dual, reached)
 
 
-@kernel_part
+@inlined_part
 def scan(search: Search, step: int, costs: Floats, dual: float) -> float:
     """Extend the paths through this step's row, given its costs and dual. Return the least length of any column.
 
@@ -127,6 +127,15 @@ def scan(search: Search, step: int, costs: Floats, dual: float) -> float:
 
 
 @kernel_part
+def least_of(lengths: Floats) -> float:
+    """The least of these lengths, or ∞."""
+    least = np.inf
+    for index in range(len(lengths)):
+        least = smaller(least, lengths[index])
+    return least
+
+
+@kernel_part  # Inlined, it would not vectorise.
 def first_rank(lengths: Floats, ranks: Ints, least: float) -> int:
     """The least rank among those whose length is `least`."""
     first = _LAST_RANK
@@ -136,7 +145,7 @@ def first_rank(lengths: Floats, ranks: Ints, least: float) -> int:
     return first
 
 
-@kernel_part
+@inlined_part
 def settle(search: Search, step: int, column: int, row: int) -> None:
     """End a step at a column that `row` has taken. The next step is to scan that row."""
     search.row[step + 1] = row
@@ -147,7 +156,7 @@ def settle(search: Search, step: int, column: int, row: int) -> None:
     search.price[column] = -np.inf
 
 
-@kernel_part
+@inlined_part
 def trace_path(
     search: Search, last_step: int, end: int, cost: Floats, rows: Ints, matching: Matching
 ) -> None:
@@ -175,7 +184,7 @@ def trace_path(
         step -= 1
 
 
-@kernel_part
+@inlined_part
 def close_search(
     search: Search, last_step: int, end: int, cost: Floats, rows: Ints, matching: Matching
 ) -> None:

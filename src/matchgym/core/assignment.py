@@ -9,7 +9,7 @@ Which of several optima it finds is part of what a seed gives. So its arithmetic
 
 import numpy as np
 
-from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel, variable
+from matchgym._runtime.jit import in_place_kernel, inlined_part, lazy_kernel, variable
 from matchgym.core._search import Matching as Matching
 from matchgym.core._search import INDEX_FIELD, close_search, first_rank, open_search, scan, settle, trace_path
 from matchgym.core.arrays import Floats, Ints
@@ -48,7 +48,7 @@ def augment(cost: Floats, rows: Ints, new: int, gamma: float, fewest_edges: bool
         step += 1
 
 
-@kernel_part
+@inlined_part
 def add_row(cost: Floats, rows: Ints, new: int, state: Matching) -> int:
     """`augment` as the assignment solver takes it: a cheapest matching stays cheapest."""
     return augment(cost, rows, new, 1.0, np.bool_(False), state)  # type: ignore[arg-type]

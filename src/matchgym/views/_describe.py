@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel, smaller
+from matchgym._runtime.jit import in_place_kernel, inlined_part, kernel_part, smaller
 from matchgym.core.arrays import Floats, Ints, Mask
 from matchgym.core.rules import Limits, allowance
 from matchgym.views._memory import (
@@ -118,7 +118,7 @@ def _squash(value: float) -> float:
     return max(-LIMIT, min(LIMIT, value / math.sqrt(1 + abs(value))))
 
 
-@kernel_part
+@inlined_part
 def _surpluses(
     density: Floats, band: int, server: int, free_count: int, now: int, predicted_at: int
 ) -> Surpluses:
@@ -138,59 +138,69 @@ def _surpluses(
     )
 
 
-@lazy_kernel
-def describe_servers(kept: Memory, i: int, row: Floats, servers: Ints, nearest: Ints, count: int) -> Floats:
-    """A column of features for each of these free servers of episode i.
-
-    Args:
-        row: the request's distance to every server.
-        nearest: the free servers that are nearest to it.
-        count: the number of free servers.
-    """
-    n = len(row)
-    density = kept.density[i]
-    now = kept.facts[i].now
-    predicted_at = kept.facts[i].predicted_at
-    out = np.empty((SERVER_FEATURES, len(servers)))
-    origin = np.empty(_GUESSES)
+@kernel_part
+def _read_densities(
+    density: Floats, server: int, free_count: int, now: int, predicted_at: int, raw: Floats
+) -> None:
+    """Write a server's features that come from densities, before they are shifted, scaled and squashed."""
+    raw[FREE_DENSITY] = density[FREE_SERVERS, 0, server]
     for band in range(BANDS):
-        # Densities are measured against their typical fluctuation, which is the square root of a count.
-        typical_count = count if band == DISTANCE_BAND else kept.mass[i, band] / n * count / n
-        scale = 2 / math.sqrt(typical_count + 1)
+        surpluses = _surpluses(density, band, server, free_count, now, predicted_at)
         for guess in range(_GUESSES):
-            origin[guess] = 0.0
-        for server in nearest:
-            surpluses = _surpluses(density, band, server, count, now, predicted_at)
-            for guess in range(_GUESSES):
-                origin[guess] += surpluses[guess]
-        for guess in range(_GUESSES):
-            origin[guess] /= len(nearest)
-        for j in range(len(servers)):
-            surpluses = _surpluses(density, band, servers[j], count, now, predicted_at)
-            for guess in range(_GUESSES):
-                out[RELATIVE_SURPLUSES + _GUESSES * band + guess, j] = (
-                    surpluses[guess] - origin[guess]
-                ) * scale
-            if band == 0:
-                out[FREE_DENSITY, j] = density[FREE_SERVERS, band, servers[j]] * scale
-                for guess in range(RELATIVE_SURPLUSES - OWN_SURPLUSES):
-                    out[OWN_SURPLUSES + guess, j] = surpluses[guess] * scale
+            raw[RELATIVE_SURPLUSES + _GUESSES * band + guess] = surpluses[guess]
+    for guess in range(RELATIVE_SURPLUSES - OWN_SURPLUSES):
+        raw[OWN_SURPLUSES + guess] = raw[RELATIVE_SURPLUSES + guess]
 
-    unit = kept.widths[i, UNIT_BAND]
+
+@kernel_part
+def _find_scales(mass: Floats, n: int, free_count: int, scale: Floats) -> None:
+    """Densities are measured against their typical fluctuation, which is the square root of a count."""
+    for band in range(BANDS):
+        typical_count = free_count if band == DISTANCE_BAND else mass[band] / n * free_count / n
+        for guess in range(_GUESSES):
+            scale[RELATIVE_SURPLUSES + _GUESSES * band + guess] = 2 / math.sqrt(typical_count + 1)
+    for feature in range(RELATIVE_SURPLUSES):
+        scale[feature] = 1.0 if feature < FREE_DENSITY else scale[RELATIVE_SURPLUSES]
+
+
+@inlined_part
+def describe_shown(
+    kept: Memory, slot: int, row: Floats, shown: Ints, nearest: Ints, free_count: int, out: Singles
+) -> None:
+    """Write the features of the servers `shown`, given the free servers that are `nearest` to the request."""
+    density = kept.density[slot]
+    facts = kept.facts[slot]
+    raw = kept.room[slot, 0]
+    origin = kept.room[slot, 1]
+    scale = kept.room[slot, 2]
+    _find_scales(kept.mass[slot], len(row), free_count, scale)
+
+    # Only differences between servers bear on the choice, so the nearest ones set the origin.
+    for feature in range(SERVER_FEATURES):
+        origin[feature] = 0.0
+    for server in nearest:
+        _read_densities(density, server, free_count, facts.now, facts.predicted_at, raw)
+        for feature in range(RELATIVE_SURPLUSES, SERVER_FEATURES):
+            origin[feature] += raw[feature]
+    for feature in range(RELATIVE_SURPLUSES, SERVER_FEATURES):
+        origin[feature] /= len(nearest)
+
+    unit = kept.widths[slot, UNIT_BAND]
     least = row[nearest[0]]
-    for j in range(len(servers)):
-        out[EXTRA_DISTANCE, j] = min((row[servers[j]] - least) / unit, LIMIT)
-        out[SQUASHED_EXTRA_DISTANCE, j] = np.float32(out[EXTRA_DISTANCE, j])
-        out[IS_PREDICTED, j] = 0.0
-        out[CLOSEST_REQUEST, j] = kept.closest[i, servers[j]] / unit
-    squashed = out[SQUASHED_EXTRA_DISTANCE:].ravel()  # One long loop, so that it vectorises.
-    for place in range(len(squashed)):
-        squashed[place] = _squash(squashed[place])
-    for j in range(len(servers)):
-        out[IS_PREDICTED, j] = kept.predicted[i, servers[j]]
-        if least == 0 < row[servers[j]]:  # A server at the request's own place is best whatever comes.
-            out[EXTRA_DISTANCE, j] = LIMIT
-    return out
+    for place in range(len(shown)):
+        server = shown[place]
+        if server < 0:
+            continue
+        extra_distance = min((row[server] - least) / unit, LIMIT)
+        raw[SQUASHED_EXTRA_DISTANCE] = np.float32(extra_distance)
+        raw[CLOSEST_REQUEST] = kept.closest[slot, server] / unit
+        _read_densities(density, server, free_count, facts.now, facts.predicted_at, raw)
+        features = out[place]
+        for feature in range(len(features)):
+            features[feature] = _squash((raw[feature] - origin[feature]) * scale[feature])
+        features[IS_PREDICTED] = kept.predicted[slot, server]
+        # A server at the request's own place is best whatever comes.
+        features[EXTRA_DISTANCE] = LIMIT if least == 0 < row[server] else extra_distance
 
 
 @in_place_kernel
@@ -253,29 +263,14 @@ def nearest_free(row: Floats, available: Mask, found: Ints) -> tuple[int, int]:
     return ties, count
 
 
-@lazy_kernel
+@in_place_kernel
 def describe(kept: Memory, slot: int, row: Floats, shown: Ints, features: Singles, context: Singles) -> None:
     """Write the features of the observation that was remembered last, whose request has the distances `row`.
 
     Row j of `features` describes the free server `shown[j]`. It is not written if that is −1, or if none is free.
     """
-    nearest = np.empty(len(row), np.int64)
+    nearest = kept.nearest[slot]
     ties, free_count = nearest_free(row, kept.free[slot], nearest)
     describe_round(kept, slot, row[nearest[0]] if free_count else 0.0, context)
-    if free_count == 0:
-        return
-    servers = np.empty(len(shown), np.int64)
-    places = np.empty(len(shown), np.int64)
-    count = 0
-    for place in range(len(shown)):
-        servers[count] = shown[
-            place
-        ]  # Written before it is known to be wanted, so that the loop has no branch.
-        places[count] = place
-        if shown[place] >= 0:
-            count += 1
-    columns = describe_servers(kept, slot, row, servers[:count], nearest[:ties], free_count)
-    for j in range(count):
-        target = features[places[j]]
-        for feature in range(SERVER_FEATURES):
-            target[feature] = columns[feature, j]
+    if free_count:
+        describe_shown(kept, slot, row, shown, nearest[:ties], free_count, features)

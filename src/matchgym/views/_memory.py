@@ -59,6 +59,7 @@ class Memory(NamedTuple):
         closest: each server's distance to the nearest request so far.
         facts: a record of single numbers.
         limits: the query rule, which only `core/rules.py` can read.
+        nearest, room: space for `describe` to work in.
     """
 
     between: Floats
@@ -70,11 +71,12 @@ class Memory(NamedTuple):
     closest: Floats
     facts: NDArray[Any]
     limits: Ints
-    terms: Ints
+    nearest: Ints
+    room: Floats
 
     @classmethod
-    def empty(cls, size: int, n: int) -> "Memory":
-        """Room for `size` episodes with n servers each."""
+    def empty(cls, size: int, n: int, features: int) -> "Memory":
+        """Room for `size` episodes with n servers each, of which each has so many features."""
         return cls(
             between=np.zeros((size, n, n)),
             widths=np.zeros((size, DISTANCE_BAND)),
@@ -85,7 +87,8 @@ class Memory(NamedTuple):
             closest=np.zeros((size, n)),
             facts=np.zeros(size, (np.record, _FACTS)),
             limits=np.zeros((size, len(QueryRule().limits(n))), np.int64),
-            terms=np.zeros((size, 4), np.int64),
+            nearest=np.zeros((size, n), np.int64),
+            room=np.zeros((size, 3, features)),
         )
 
 

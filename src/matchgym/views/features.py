@@ -22,14 +22,8 @@ from matchgym.views._describe import LIMIT as LIMIT
 from matchgym.views._describe import SERVER_FEATURES as SERVER_FEATURES
 from matchgym.views._describe import Context, describe
 from matchgym.views._describe import Singles as Singles
-from matchgym.views._describe import describe_round as describe_round
-from matchgym.views._describe import describe_servers as describe_servers
-from matchgym.views._describe import due as due
-from matchgym.views._describe import nearest_free as nearest_free
-from matchgym.views._memory import BANDS as BANDS
-from matchgym.views._memory import UNIT_BAND
+from matchgym.views._memory import UNIT_BAND, bandwidths
 from matchgym.views._memory import Memory as Memory
-from matchgym.views._memory import bandwidths as bandwidths
 from matchgym.views._memory import remember as remember
 
 # Positions in the context.
@@ -79,7 +73,7 @@ class FeatureBank:
     def __init__(self, size: int, n: int) -> None:
         #: All slots.
         self.rows = np.arange(size)
-        self.kept = Memory.empty(size, n)
+        self.kept = Memory.empty(size, n, SERVER_FEATURES)
         self._servers = np.arange(n)
 
     @classmethod
@@ -116,7 +110,6 @@ class FeatureBank:
         kept.facts["rounds"][rows] = rounds
         kept.facts["query_cost"][rows] = price
         kept.limits[rows] = limits
-        kept.terms[rows, 3] = rounds
 
     def describe(
         self, seen: Seen, shown: Ints, slots: Ints | None = None, threads: Threads = ONE_THREAD

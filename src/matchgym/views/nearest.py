@@ -13,6 +13,7 @@ from gymnasium import spaces
 from matchgym._runtime.errors import one_of, whole_number
 from matchgym._runtime.jit import in_place_kernel, lazy_kernel, variable
 from matchgym._runtime.threads import ONE_THREAD, Threads
+from matchgym.core._search import first_rank, least_of
 from matchgym.core.arrays import Bools, Floats, Ints, Mask, Observation
 from matchgym.core.rules import Limits, allowance
 from matchgym.core.setting import Setting
@@ -95,32 +96,43 @@ def steady_pace(limits: Limits, rounds: int) -> Bools:
 
 
 @in_place_kernel
-def shortlist(row: Floats, available: Mask, chosen: Ints) -> int:
-    """Fill `chosen` with the nearest free servers in order, lowest index on a tie. Return how many were found.
+def choose_nearest(
+    slots: Ints, distances: Floats, available: Mask, chosen: Ints, room: tuple[Floats, Ints]
+) -> None:
+    """In these slots, fill `chosen` with the nearest free servers in order, lowest index on a tie.
 
-    If too few are free, the nearest one fills the other places.
+    If too few are free, the nearest one fills the other places. `room` is n floats, and the numbers 0 to n − 1.
     """
-    found = 0
-    reach = np.inf  # Once the list is full, a server must be nearer than its last.
-    for server in range(len(row)):
-        if (row[server] < reach) & (available[server] != 0):
-            found = min(found + 1, len(chosen))
-            place = found - 1
-            while place > 0 and row[chosen[place - 1]] > row[server]:
-                chosen[place] = chosen[place - 1]
-                place -= 1
-            chosen[place] = server
-            if found == len(chosen):
-                reach = row[chosen[-1]]
-    for place in range(found, len(chosen)):
-        chosen[place] = chosen[0]
-    return found
+    waiting, servers = room
+    for slot in slots:
+        row = distances[slot]
+        is_free = available[slot]
+        for server in range(len(row)):
+            distance = row[server]
+            waiting[server] = distance if is_free[server] else np.inf
+        for place in range(chosen.shape[1]):
+            least = least_of(waiting)
+            chosen[slot, place] = chosen[slot, 0] if least == np.inf else first_rank(waiting, servers, least)
+            waiting[chosen[slot, place]] = np.inf
 
 
 @in_place_kernel
-def _shortlists(slots: Ints, distances: Floats, available: Mask, chosen: Ints) -> None:
+def _flatten(
+    slots: Ints, servers: Singles, context: Singles, masks: Mask, bounds: Singles, out: Singles
+) -> None:
+    """Write the servers' features, the context and, if there is room, whether a query is allowed; all clipped."""
+    low = bounds[0]
+    high = bounds[1]
     for slot in slots:
-        shortlist(distances[slot], available[slot], chosen[slot])
+        flat = out[slot]
+        flat[-1] = masks[slot, -1]
+        for place in range(servers.shape[1]):
+            flat[place] = servers[slot, place]
+        rest = flat[servers.shape[1] :]
+        for place in range(context.shape[1]):
+            rest[place] = context[slot, place]
+        for place in range(len(flat)):
+            flat[place] = min(max(flat[place], low[place]), high[place])
 
 
 class NearestBank:
@@ -136,6 +148,7 @@ class NearestBank:
         self.n = n
         self.features = FeatureBank(size, n)
         self.chosen = np.zeros((size, view.nearest), np.int64)
+        self._room = np.empty(n), np.arange(n)
 
     def start(self, slot: int, setting: Setting) -> None:
         """Begin an episode in this slot."""
@@ -145,21 +158,18 @@ class NearestBank:
         """A row for each raw observation of a batch, or for a single one; given `rows`, only those slots count."""
         slots = self.features.rows if rows is None else rows
         seen = as_seen(obs)
-        _shortlists(slots, seen.distances, seen.available, self.chosen)
+        choose_nearest(slots, seen.distances, seen.available, self.chosen, self._room)
         servers, context = self.features.describe(seen, self.chosen, slots, crew)
-        parts = [servers.reshape(len(servers), -1), context]
-        if not self.view.paced:
-            may_ask = np.zeros((len(servers), 1), np.float32)
-            may_ask[slots, 0] = np.atleast_2d(obs["action_mask"])[slots, -1]
-            parts.append(may_ask)
-        flat = np.concatenate(parts, axis=1)
-        low, high = self.view.bounds
-        return np.minimum(np.maximum(flat, low, out=flat), high, out=flat)
+        size = len(self.chosen)
+        masks = np.ascontiguousarray(obs["action_mask"], np.int8).reshape(size, -1)
+        flat = np.zeros((size, self.view.bounds.shape[1]), np.float32)
+        _flatten(slots, servers.reshape(size, -1), context, masks, self.view.bounds, flat)
+        return flat
 
     def raw_actions(self, actions: Ints, may_ask: Mask) -> Ints:
         """What each episode's action in the view means: a server, or n to query."""
-        servers = self.chosen[self.features.rows, actions % self.view.nearest]
         if self.view.paced:
-            return servers
+            return self.chosen[self.features.rows, actions]
+        servers = self.chosen[self.features.rows, actions % self.view.nearest]
         is_query = (actions == self.view.nearest) & (may_ask == 1)
         return np.where(is_query, self.n, servers)

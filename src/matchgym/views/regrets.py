@@ -14,7 +14,7 @@ import numpy as np
 
 from matchgym._runtime.jit import in_place_kernel, kernel_part, lazy_kernel
 from matchgym.core.arrays import Floats, Ints, Mask
-from matchgym.core.assignment import Matching, add_row, empty_matching, match_rows, removal_costs
+from matchgym.core.assignment import Matching, add_row, empty_matching, match_rows
 
 
 class Hindsight(NamedTuple):
@@ -156,14 +156,4 @@ def regrets_of(kept: Hindsight, request: int, servers: Ints) -> Floats:
     for place in range(len(servers)):
         _copy(_matching_of(kept, 0, trial), trial)
         regret[place] = _serve(kept.tables[0], table_rows, trial, request, servers[place])
-    return regret
-
-
-def regrets(distances: Floats, available: Mask) -> Floats:
-    """For each free server: what serving the current request with it adds to the best possible total."""
-    free = np.flatnonzero(available)
-    rest = distances[len(available) - len(free) :].take(free, axis=1)
-    totals = removal_costs(rest, np.arange(1, len(rest))) + rest[0]
-    regret = np.zeros(len(available))
-    regret[free] = totals - totals.min()
     return regret
