@@ -10,8 +10,8 @@ Which of several optima it finds is part of what a seed gives. So its arithmetic
 import numpy as np
 
 from matchgym._runtime.jit import in_place_kernel, inlined_part, lazy_kernel, variable
-from matchgym.core._search import Matching as Matching
 from matchgym.core._search import INDEX_FIELD, close_search, first_rank, open_search, scan, settle, trace_path
+from matchgym.core._search import Matching as Matching
 from matchgym.core.arrays import Floats, Ints
 
 
