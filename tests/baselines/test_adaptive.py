@@ -48,11 +48,10 @@ def test_the_bound_holds_with_k_the_longest_stretch(follower, subroutine):
     assert off_the_pace > 5
 
 
-def test_the_bound_is_met_on_the_star():
+def test_the_star_gets_no_more_from_it_than_from_any_policy():
     policy = Adaptive("parsimonious")
     _, info = trace(make_env("StarSeparation", n=12, cooldown=4), policy)
-    first_stretch = 4
-    assert info["cost"] == 2 * first_stretch - 1
+    assert info["cost"] == 2 * 4 - 1
 
 
 def test_it_asks_exactly_when_the_stretch_has_had_its_share():
