@@ -1,16 +1,19 @@
 """Scenes side by side as one image. It is drawn without pyplot, so it needs no display."""
 
+import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib import style
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
+from matchgym.envs.render._curve import Curve, CurveLimits
 from matchgym.envs.render.inset import Inset
 from matchgym.envs.render.panel import INK, Panel, legend_entries
 from matchgym.envs.render.scene import Scene
@@ -18,9 +21,18 @@ from matchgym.envs.render.scene import Scene
 #: Height × width × RGB.
 Frame: TypeAlias = NDArray[np.uint8]
 
-# In hundredths of an inch. One panel comes to 640 × 640, a size that every video codec takes.
-_WIDTH, _HEIGHT, _HEAD, _FOOT = 640, 576, 32, 32
-_LEFT, _RIGHT, _ABOVE, _BELOW = 68, 22, 60, 42
+# Lengths are in hundredths of an inch. One panel comes to 640 × 640, a size that every video codec takes.
+_PANEL_WIDTH = 640
+_PANEL_HEIGHT = 576
+#: The height of the heading, and of the legend.
+_BAND = 32
+#: The margins of a panel's axes.
+_LEFT = 68
+_RIGHT = 22
+_ABOVE = 60
+_BELOW = 42
+#: What a cost curve adds to a panel's height.
+_CURVE_HEIGHT = 144
 _LONGEST_NAME = 30
 
 
@@ -29,25 +41,54 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
 
 
-class Canvas:
-    """A reused figure, in its own style whatever the user's is. A frame redraws only what moves."""
+class _Place(NamedTuple):
+    """All that shows one scene."""
 
-    def __init__(self, count: int = 1, columns: int = 1, dpi: int = 100, finished: bool = False) -> None:
-        """Make `count` panels. If `finished`, the legend has only the marks of a whole matching."""
-        self._size = columns * _WIDTH, -(-count // columns) * _HEIGHT + _HEAD + _FOOT
-        width, height = self._size
-        self._panels: list[tuple[Panel, Inset, Text, Text]] = []
+    title: Text
+    remarks: Text
+    panel: Panel
+    inset: Inset
+    curve: Curve | None
+
+
+class Canvas:
+    """A reused figure, in its own style whatever the user's is. A frame redraws only what moves.
+
+    Args:
+        count: the number of panels.
+        columns: how many panels stand in a row.
+        finished: whether the legend has only the marks of a whole matching.
+        curves: if given, each panel has its cost curve beneath it, within these limits.
+    """
+
+    def __init__(
+        self,
+        count: int = 1,
+        columns: int = 1,
+        dpi: int = 100,
+        finished: bool = False,
+        curves: CurveLimits | None = None,
+    ) -> None:
+        row_height = _PANEL_HEIGHT + _CURVE_HEIGHT if curves else _PANEL_HEIGHT
+        self._width = columns * _PANEL_WIDTH
+        self._height = math.ceil(count / columns) * row_height + 2 * _BAND
+        self._places: list[_Place] = []
         self._background: Any = None
         with style.context("default"):
-            self.figure = Figure(((width + 0.01) / 100, (height + 0.01) / 100), dpi)
+            # The small excess keeps a rounding error from costing a pixel.
+            self.figure = Figure(((self._width + 0.01) / 100, (self._height + 0.01) / 100), dpi)
             self._agg: Any = FigureCanvasAgg(self.figure)
-            self._heading = self._text(_LEFT, height - 24, fontsize=10.5, color=INK)
-            for i in range(count):
-                self._add_panel(i % columns * _WIDTH + _LEFT, height - _HEAD - i // columns * _HEIGHT)
+            self._heading = self._text(_LEFT, self._height - 24, fontsize=10.5, color=INK)
+            for number in range(count):
+                row, column = divmod(number, columns)
+                self._add_place(
+                    column * _PANEL_WIDTH + _LEFT, self._height - _BAND - row * row_height, curves
+                )
+            curve = self._places[0].curve
             self.figure.legend(
-                handles=legend_entries(finished),
+                handles=legend_entries(finished) + (curve.legend_entries if curve else []),
                 loc="lower center",
-                ncols=6,
+                ncols=8,
                 frameon=False,
                 fontsize=9 if columns == 1 else 11,
                 handlelength=1.2,
@@ -58,35 +99,42 @@ class Canvas:
 
     def _text(self, x: float, y: float, **look: Any) -> Text:
         return self.figure.text(
-            x / self._size[0], y / self._size[1], "", parse_math=False, animated=True, **look
+            x / self._width, y / self._height, "", parse_math=False, animated=True, **look
         )
 
-    def _add_panel(self, left: int, top: int) -> None:
-        width, height = self._size
-        box = left, top - _HEIGHT + _BELOW, _WIDTH - _LEFT - _RIGHT, _HEIGHT - _ABOVE - _BELOW
-        panel = Panel(
-            self.figure.add_axes((box[0] / width, box[1] / height, box[2] / width, box[3] / height))
-        )
+    def _axes(self, left: int, bottom: int, height: int) -> Axes:
+        width = _PANEL_WIDTH - _LEFT - _RIGHT
+        box = left / self._width, bottom / self._height, width / self._width, height / self._height
+        return self.figure.add_axes(box)
+
+    def _add_place(self, left: int, top: int, limits: CurveLimits | None) -> None:
+        bottom = top - _PANEL_HEIGHT + _BELOW
+        panel = Panel(self._axes(left, bottom, _PANEL_HEIGHT - _ABOVE - _BELOW))
         for artist in panel.moving:
             artist.set_animated(True)
+        curve = None
+        if limits:
+            curve = Curve(self._axes(left, bottom - _CURVE_HEIGHT, _CURVE_HEIGHT - _BELOW), limits)
         title = self._text(left, top - 18, fontsize=12.5, fontweight="bold")
-        self._panels.append(
-            (panel, Inset(panel.axes), title, self._text(left, top - 39, fontsize=10, color=INK))
-        )
+        remarks = self._text(left, top - 39, fontsize=10, color=INK)
+        self._places.append(_Place(title, remarks, panel, Inset(panel.axes), curve))
 
     def draw(self, heading: str, scenes: Sequence[tuple[str, Scene]]) -> Frame:
         """A fresh image of these named scenes, one to a panel."""
-        self._heading.set_text(textwrap.shorten(heading, self._size[0] // 8, placeholder=" …"))
+        self._heading.set_text(textwrap.shorten(heading, self._width // 8, placeholder=" …"))
         moving: list[Any] = [self._heading]
-        stale = False
+        background_is_stale = False
         with style.context("default"):
-            for (name, scene), (panel, inset, title, remarks) in zip(scenes, self._panels, strict=True):
-                stale |= panel.show(scene)
-                title.set_text(f"{_shortened(name)}: {scene.score}")
-                title.set_fontsize(12.5 * min(1, 52 / len(title.get_text())))
-                remarks.set_text(scene.remarks)
-                moving += [*panel.moving, *inset.show(scene), title, remarks]
-            if stale:
+            for (name, scene), place in zip(scenes, self._places, strict=True):
+                background_is_stale |= place.panel.show(scene)
+                title = f"{_shortened(name)}: {scene.score}"
+                place.title.set(text=title, fontsize=12.5 * min(1, 52 / len(title)))
+                place.remarks.set_text(scene.remarks)
+                moving += [*place.panel.moving, *place.inset.show(scene), place.title, place.remarks]
+                if place.curve:
+                    place.curve.show(scene)
+                    moving += place.curve.moving
+            if background_is_stale:
                 self._agg.draw()
                 self._background = self._agg.copy_from_bbox(self.figure.bbox)
             self._agg.restore_region(self._background)

@@ -1,5 +1,7 @@
 """Choosing the layout that suits an episode's servers."""
 
+import math
+
 import numpy as np
 
 from matchgym.core.arrays import Floats
@@ -44,10 +46,11 @@ def _principal_plane(points: Floats) -> Layout:
 
 def _from_distances(distances: Floats) -> Layout:
     """A tree if they form one; else classical scaling, which places a point by distances to landmarks."""
+    # Servers at distance 0 share a place, which the first of them stands for.
     places, place_of = np.unique((distances == 0).argmax(axis=1), return_inverse=True)
     if tree := Tree.recognise(distances[np.ix_(places, places)], place_of):
         return tree
-    landmarks = places[:: -(-len(places) // _LANDMARKS)]
+    landmarks = places[:: math.ceil(len(places) / _LANDMARKS)]
     unit = distances.max()  # Keeps the squares within range.
     squares = (distances[np.ix_(landmarks, landmarks)] / unit) ** 2
     means = squares.mean(axis=0)
@@ -59,4 +62,5 @@ def _from_distances(distances: Floats) -> Layout:
         offsets = np.ascontiguousarray(means - (rows[:, landmarks] / unit) ** 2)
         return np.einsum("pl,ld->pd", offsets / 2, directions)  # type: ignore[no-any-return]
 
-    return (Map if len(kept) == 2 else Timeline)("matrix, mapped approximately", distances, project)
+    kind = Map if len(kept) == 2 else Timeline
+    return kind("matrix, mapped approximately", distances, project)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -19,7 +20,7 @@ def _colours() -> Image.Image:
     names = "white", palette.BLACK, palette.VERMILION, palette.BLUE, palette.GREEN, palette.ORANGE
     white, *inks = (np.array(ImageColor.getrgb(name)) for name in names)
     blends = [np.linspace(ink, white, 24) for ink in inks]
-    blends += [np.linspace(first, second, 7) for i, first in enumerate(inks) for second in inks[:i]]
+    blends += [np.linspace(second, first, 7) for first, second in combinations(inks, 2)]
     blends += [np.linspace((inks[1] + other) / 2, white, 8) for other in inks]
     image = Image.new("P", (1, 1))
     image.putpalette(np.unique(np.vstack(blends).round().astype(np.uint8), axis=0).tobytes())

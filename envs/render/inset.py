@@ -13,7 +13,9 @@ from matchgym.envs.render.scene import Scene
 
 #: Where the inset may stand, as fractions of the map: left, bottom, width and height.
 _CORNERS = [(left, bottom, 0.36, 0.42) for left in (0.015, 0.625) for bottom in (0.018, 0.562)]
-_LEAST_SHARE, _LEAST_PLACES = 0.25, 6
+#: A part is magnified only if it has this share of the servers, at this many places.
+_LEAST_SHARE = 0.25
+_LEAST_PLACES = 6
 
 
 def busiest_part(layout: Layout) -> Bbox | None:
@@ -22,12 +24,13 @@ def busiest_part(layout: Layout) -> Bbox | None:
         return None
     stretch = np.array([1, layout.aspect])
     servers = layout.servers * stretch
-    reach, tree = np.ptp(servers, axis=0).max() / 16, KDTree(servers)
-    counts = tree.query_ball_point(servers, reach, p=np.inf, return_length=True)
+    reach = np.ptp(servers, axis=0).max() / 16
+    counts = KDTree(servers).query_ball_point(servers, reach, p=np.inf, return_length=True)
     crowd = servers[np.abs(servers - servers[np.argmax(counts)]).max(axis=1) <= reach]
     if len(crowd) < _LEAST_SHARE * len(servers) or len(piles(crowd)[0]) < _LEAST_PLACES:
         return None
-    middle, half = (crowd.min(axis=0) + crowd.max(axis=0)) / 2, 0.65 * np.ptp(crowd, axis=0).max()
+    middle = (crowd.min(axis=0) + crowd.max(axis=0)) / 2
+    half = 0.65 * np.ptp(crowd, axis=0).max()
     return Bbox(np.array([middle - half, middle + half]) / stretch)
 
 
@@ -45,8 +48,12 @@ class Inset:
     def show(self, scene: Scene) -> list[Artist]:
         """The artists to draw over the panel, which must show this scene already."""
         if scene.layout is not self._layout:
-            self._layout, self._part = scene.layout, busiest_part(scene.layout)
-        if self._part is None or (corner := self._empty_corner(scene)) is None:
+            self._layout = scene.layout
+            self._part = busiest_part(scene.layout)
+        if self._part is None:
+            return []
+        corner = self._empty_corner(scene)
+        if corner is None:
             return []
         if self._panel is None:
             self._panel = Panel(self._main.figure.add_axes(_CORNERS[0], animated=True), labelled=False)

@@ -41,13 +41,15 @@ class Layout(ABC):
 
     def window(self, requests: Floats) -> tuple[Floats, Floats]:
         """The corners of the view: around the servers, and wider only once a request falls outside."""
-        low, high = self.servers.min(axis=0), self.servers.max(axis=0)
+        low = self.servers.min(axis=0)
+        high = self.servers.max(axis=0)
+        slack = _MARGIN * (high - low) / 2
         seen = np.concatenate([self.servers, requests])
-        margin = _MARGIN * (high - low)
-        low = np.where(seen.min(axis=0) < low - margin / 2, seen.min(axis=0), low)
-        high = np.where(seen.max(axis=0) > high + margin / 2, seen.max(axis=0), high)
+        low = np.where(seen.min(axis=0) < low - slack, seen.min(axis=0), low)
+        high = np.where(seen.max(axis=0) > high + slack, seen.max(axis=0), high)
         span = high - low
-        fallback = (span.max() if self.aspect else 0) or 1.0
+        # An axis on which all places agree takes its margin from the other, if the two are to scale.
+        fallback = span.max() if self.aspect and span.any() else 1.0
         margin = np.maximum(_MARGIN * np.where(span > 0, span, fallback), 1e-9 * np.abs(high))
         return low - margin, high + margin
 
@@ -58,7 +60,9 @@ class Map(Layout):
     def __init__(
         self, about: str, servers: Floats, project: Projection, axis_names: tuple[str, str] | None = None
     ) -> None:
-        self.about, self.axis_names, self._project = about, axis_names, project
+        self.about = about
+        self.axis_names = axis_names
+        self._project = project
         self.servers = project(servers)
 
     def locate(self, round_: int, request: Floats) -> Spot:
@@ -90,7 +94,8 @@ class Timeline(Layout):
     aspect = None
 
     def __init__(self, about: str, servers: Floats, project: Projection) -> None:
-        self.about, self._project = about, project
+        self.about = about
+        self._project = project
         along = project(servers)[:, 0]
         sizes = np.abs(along[along != 0])
         crowded = len(sizes) > 5 and np.median(sizes) < 0.05 * sizes.max()
@@ -117,5 +122,6 @@ class Timeline(Layout):
 
     def window(self, requests: Floats) -> tuple[Floats, Floats]:
         low, high = super().window(requests)
-        low[1], high[1] = -0.16 * len(self.servers), 1.04 * len(self.servers)
+        low[1] = -0.16 * len(self.servers)
+        high[1] = 1.04 * len(self.servers)
         return low, high

@@ -1,7 +1,7 @@
 """Drawing a scene on one pair of Matplotlib axes."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,13 +16,24 @@ from matchgym.envs.render.layout import Layout, Spot, Timeline
 from matchgym.envs.render.scene import Scene
 
 INK = "#444444"
-#: Each kind of mark, from the lowest layer up: its shape, fill, outline and width relative to a server.
+
+
+class Mark(NamedTuple):
+    """How one kind of thing is drawn. `width` is relative to a server's."""
+
+    shape: str
+    fill: str
+    outline: str
+    width: float
+
+
+#: Each kind of mark, from the lowest layer up.
 MARKS = {
-    "free server": ("o", palette.BLUE, "white", 1.12),
-    "served request": ("^", palette.VERMILION, "white", 0.82),
-    "used server": ("o", "none", INK, 1.05),
-    "predicted": ("s", "none", palette.GREEN, 1.45),
-    "request": ("*", palette.ORANGE, palette.BLACK, 1.0),
+    "free server": Mark("o", palette.BLUE, "white", 1.12),
+    "served request": Mark("^", palette.VERMILION, "white", 0.82),
+    "used server": Mark("o", "none", INK, 1.05),
+    "predicted": Mark("s", "none", palette.GREEN, 1.45),
+    "request": Mark("*", palette.ORANGE, palette.BLACK, 1.0),
 }
 _REQUEST_WIDTH = 17.0
 _WIDEST_PILE = 17.0
@@ -30,17 +41,25 @@ _WIDEST_PILE = 17.0
 
 def legend_entries(finished: bool) -> list[Line2D]:
     """A sample of each mark, or of those that a finished matching has."""
-    entries = {"match": Line2D([], [], color=palette.VERMILION, label="match")}
-    for name, (shape, fill, outline, width) in MARKS.items():
+    names = ["used server", "served request"]
+    if not finished:
+        names = ["request", "predicted", "free server", *names]
+    entries = []
+    for name in names:
+        shape, fill, outline, width = MARKS[name]
         size = 12 if name == "request" else 8.5 * min(width, 1.15)
-        entries[name] = Line2D([], [], ls="", marker=shape, mfc=fill, mec=outline, ms=size, label=name)
-    running = () if finished else ("request", "predicted", "free server")
-    return [entries[name] for name in (*running, "used server", "served request", "match")]
+        entries.append(Line2D([], [], ls="", marker=shape, mfc=fill, mec=outline, ms=size, label=name))
+    return [*entries, Line2D([], [], color=palette.VERMILION, label="match")]
+
+
+def _as_complex(spots: Floats) -> Any:
+    """Each position as one number, which NumPy can sort and compare."""
+    return spots @ (1, 1j)
 
 
 def piles(spots: Floats) -> tuple[Floats, Any]:
     """The distinct positions, and how often each occurs."""
-    places, counts = np.unique(spots[:, 0] + 1j * spots[:, 1], return_counts=True)
+    places, counts = np.unique(_as_complex(spots), return_counts=True)
     return np.column_stack([places.real, places.imag]), counts
 
 
@@ -57,8 +76,8 @@ class Panel:
         for lines in (self._scaffold, self._stems, self._matches):
             axes.add_collection(lines, autolim=False)
         self._marks = {
-            name: axes.scatter([], [], marker=shape, facecolors=fill, edgecolors=outline)
-            for name, (shape, fill, outline, _) in MARKS.items()
+            name: axes.scatter([], [], marker=mark.shape, facecolors=mark.fill, edgecolors=mark.outline)
+            for name, mark in MARKS.items()
         }
         self._note = axes.text(1, 1.008, "", transform=axes.transAxes, ha="right", va="bottom", size=8, c=INK)
         for label in (axes.xaxis, axes.yaxis, self._note):
@@ -67,7 +86,7 @@ class Panel:
         self.moving: list[Artist] = [self._stems, self._matches, *self._marks.values(), self._note]
         self._layout: Layout | None = None
         self._limits: list[float] = []
-        self._routes: dict[tuple[Spot, int], Floats] = {}
+        self._routes: dict[tuple[Spot, Spot], Floats] = {}
         self._width = 1.0
 
     def show(self, scene: Scene, window: tuple[Floats, Floats] | None = None) -> bool:
@@ -78,7 +97,8 @@ class Panel:
         if layout is not self._layout:
             self._prepare(layout)
         if changed:
-            self._layout, self._limits = layout, limits
+            self._layout = layout
+            self._limits = limits
             self.axes.set(xlim=limits[::2], ylim=limits[1::2])
             self._tick(layout)
         self._place_marks(scene)
@@ -86,10 +106,13 @@ class Panel:
         return changed
 
     def _limits_for(self, layout: Layout, low: Floats, high: Floats) -> list[float]:
+        """Left, bottom, right and top of a view that holds `low` and `high`, in the layout's proportions."""
         if layout.aspect is not None:
             shape = np.array(self.axes.bbox.size) / (1, layout.aspect)
             reach = shape * ((high - low) / shape).max() / 2
-            low, high = (low + high) / 2 - reach, (low + high) / 2 + reach
+            middle = (low + high) / 2
+            low = middle - reach
+            high = middle + reach
         return [*low.tolist(), *high.tolist()]
 
     def _prepare(self, layout: Layout) -> None:
@@ -101,8 +124,8 @@ class Panel:
         self._scaffold.set(linewidth=min(0.9, 8 / places**0.5), alpha=0.3 if layout.about == "star" else 0.6)
         self._stems.set_linewidth(self._width / 12)
         for name, mark in self._marks.items():
-            edge = 18 if MARKS[name][2] == "white" else 9
-            mark.set_linewidth(0.9 if name == "request" else max(self._width / edge, 4 / edge))
+            edge = 18 if MARKS[name].outline == "white" else 9
+            mark.set_linewidth(0.9 if name == "request" else max(self._width, 4) / edge)
         self.axes.axison = layout.axis_names is not None
         across, up = layout.axis_names or ("", "")
         self.axes.set_xlabel(across, fontsize=9.5, labelpad=2)
@@ -110,60 +133,67 @@ class Panel:
 
     def _tick(self, layout: Layout) -> None:
         for axis in (self.axes.xaxis, self.axes.yaxis):
-            axis.set_major_locator(AutoLocator())
-            axis.set_major_formatter(formatter := ScalarFormatter())
+            formatter = ScalarFormatter()
             formatter.set_powerlimits((-3, 5))
+            axis.set(major_locator=AutoLocator(), major_formatter=formatter)
             axis.get_offset_text().set_fontsize(8.5)
-        if isinstance(layout, Timeline):
-            n = len(layout.servers)
-            rounds = np.asarray(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, n))
-            shown = sorted({1, *rounds[(rounds >= 1) & (rounds <= n)].astype(int).tolist()})
-            self.axes.set_yticks([*layout.rows.values(), *shown], [*layout.rows, *map(str, shown)])
-            if layout.knee:
-                low, high = layout.unscaled(np.array(self._limits[::2]))
-                decades = int(np.log10(max(-low, high) / layout.knee)) + 1
-                sizes = layout.knee * 10.0 ** np.arange(0, decades, 1 + decades // 7)
-                ticks = np.array([tick for tick in (*-sizes, 0, *sizes) if low <= tick <= high])
-                ticks = ticks[(np.abs(ticks) != layout.knee) | (decades < 7)]
-                self.axes.set_xticks(layout.scaled(ticks), [f"{tick:g}".replace("-", "−") for tick in ticks])
+        if not isinstance(layout, Timeline):
+            return
+        n = len(layout.servers)
+        candidates = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(0, n)
+        rounds = [1, *(int(round_) for round_ in candidates if 1 < round_ <= n)]
+        self.axes.set_yticks([*layout.rows.values(), *rounds], [*layout.rows, *map(str, rounds)])
+        if layout.knee:
+            low, high = layout.unscaled(np.array(self._limits[::2]))
+            decades = int(np.log10(max(-low, high) / layout.knee)) + 1
+            sizes = layout.knee * 10.0 ** np.arange(0, decades, 1 + decades // 7)
+            if decades >= 7:
+                sizes = sizes[1:]  # The smallest would touch the label of 0.
+            ticks = np.array([tick for tick in (*-sizes, 0, *sizes) if low <= tick <= high])
+            self.axes.set_xticks(layout.scaled(ticks), [f"{tick:g}".replace("-", "−") for tick in ticks])
 
     def _place_marks(self, scene: Scene) -> None:
-        servers, free = scene.layout.servers, scene.free
+        servers = scene.layout.servers
+        used = servers[~scene.free]
         spots = {
             # A ring for all of a place's servers, around the disc for those that are still free.
-            "used server": servers[np.isin(servers @ (1, 1j), servers[~free] @ (1, 1j))],
-            "free server": servers[free],
+            "used server": servers[np.isin(_as_complex(servers), _as_complex(used))],
+            "free server": servers[scene.free],
             "predicted": servers[scene.predicted],
             "served request": scene.served,
             "request": scene.waiting,
         }
         if isinstance(scene.layout, Timeline):
-            spots["used server"] = servers[~free]
+            spots["used server"] = used
             spots["free server"][:, 1] = scene.layout.rows["free"]
             spots["predicted"][:, 1] = scene.layout.rows["pred."]
-        crowd, rush = piles(servers)[1].max(), piles(scene.served)[1].max(initial=1)
-        unit = min(self._width, _WIDEST_PILE / crowd**0.5)
-        self._note.set_text(
-            f"larger marks: up to {max(crowd, rush):,} at one place" if max(crowd, rush) > 1 else ""
-        )
+
+        most_servers = piles(servers)[1].max()
+        most_requests = piles(scene.served)[1].max(initial=1)
+        most = max(most_servers, most_requests)
+        self._note.set_text(f"larger marks: up to {most:,} at one place" if most > 1 else "")
+        unit = min(self._width, _WIDEST_PILE / most_servers**0.5)
+        widths = {name: unit * mark.width for name, mark in MARKS.items()}
+        widths["request"] = _REQUEST_WIDTH
+        widths["served request"] = min(widths["served request"], _WIDEST_PILE / most_requests**0.5)
         for name, mark in self._marks.items():
             places, counts = piles(spots[name])
-            width = _REQUEST_WIDTH if name == "request" else unit * MARKS[name][3]
             order = np.argsort(-counts, kind="stable")  # Small marks lie on top of large ones.
-            mark.set_offsets(places[order])
-            if name == "served request":
-                width = min(width, _WIDEST_PILE / rush**0.5)
-            mark.set_sizes(width**2 * counts[order])
+            mark.set(offsets=places[order], sizes=widths[name] ** 2 * counts[order])
 
     def _place_matches(self, scene: Scene) -> None:
         layout = scene.layout
         ends = layout.servers[scene.choices]
-        pairs = [tuple(pair) for pair in np.hstack([scene.served, ends]).tolist()]
-        server_of, counts = dict(zip(pairs, scene.choices.tolist(), strict=True)), Counter(pairs)
-        keys = [((pair[0], pair[1]), server_of[pair]) for pair in counts]
-        self._routes |= {key: layout.route(*key) for key in keys if key not in self._routes}
-        self._matches.set_segments([self._routes[key] for key in keys])
+        # Matches between the same two places share one line, which is the thicker for it.
+        counts: Counter[tuple[Spot, Spot]] = Counter()
+        for (x, y), end, server in zip(scene.served.tolist(), ends.tolist(), scene.choices, strict=True):
+            pair = (x, y), (end[0], end[1])
+            counts[pair] += 1
+            if pair not in self._routes:
+                self._routes[pair] = layout.route((x, y), server)
         width = max(self._width / 5.5, 0.75)
+        self._matches.set_segments([self._routes[pair] for pair in counts])
         self._matches.set_linewidth([width * min(count, 16) ** 0.5 for count in counts.values()])
+        # On a line, a stem leads from each match down to its server.
         stems = np.stack([ends, np.column_stack([ends[:, 0], scene.served[:, 1]])], axis=1)
         self._stems.set_segments(list(stems) if isinstance(layout, Timeline) else [])

@@ -30,6 +30,7 @@ class Scene:
         rounds: the number of requests in all, if it is not n.
         query_rounds: the rounds in which the oracle has been asked.
         costs: the cost so far after each round that has been served.
+        optimal_costs: the same of the optimum, where that may be shown.
     """
 
     layout: Layout
@@ -42,6 +43,7 @@ class Scene:
     rounds: int = 0
     query_rounds: tuple[int, ...] = ()
     costs: tuple[float, ...] = ()
+    optimal_costs: tuple[float, ...] = ()
 
     @property
     def n(self) -> int:
@@ -80,7 +82,9 @@ class Scene:
 
 
 def _remarks(state: State) -> str:
-    parts = [f"queries: {len(state.query_rounds):,} made, {state.queries_left:,} left"]
+    parts = [f"queries: {len(state.query_rounds):,} made"]
+    if not state.ended:
+        parts[0] += f", {state.queries_left:,} left"
     if state.query_rounds:
         parts.append(f"the latest in round {state.last_query:,}")
     if state.invalid_actions:

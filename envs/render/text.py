@@ -10,7 +10,8 @@ from matchgym.envs.render.layout import Timeline
 from matchgym.envs.render.scene import Scene
 from matchgym.envs.render.tree import Node, Tree
 
-_COLUMNS, _ROWS = 76, 22
+_COLUMNS = 76
+_ROWS = 22
 _LATEST_MATCHES = 6
 _KEY = "o free  x used  O X the same, predicted  2-9 + several free  @ request  . served"
 
@@ -42,7 +43,8 @@ def _chart(scene: Scene) -> list[str]:
     is_line = isinstance(scene.layout, Timeline)
     rows = _LATEST_MATCHES + 2 if is_line else _ROWS
     grid = np.full((rows, _COLUMNS), " ")
-    servers, requests = _cells(scene, scene.layout.servers, rows), _cells(scene, scene.requests, rows)
+    servers = _cells(scene, scene.layout.servers, rows)
+    requests = _cells(scene, scene.requests, rows)
     served = len(scene.choices)
     if is_line:
         servers = [(rows - 1, column) for _, column in servers]
@@ -55,7 +57,8 @@ def _chart(scene: Scene) -> list[str]:
     for cell in requests[:served]:
         if cell[0] >= 0:
             grid[cell] = "."
-    sharing, free = defaultdict(list), scene.free
+    free = scene.free
+    sharing = defaultdict(list)
     for server, cell in enumerate(servers):
         sharing[cell].append(server)
     for cell, group in sharing.items():
@@ -68,19 +71,21 @@ def _chart(scene: Scene) -> list[str]:
 
 def _brackets(scene: Scene, tree: Tree) -> list[str]:
     """A subtree in brackets and a leaf as its servers, each after the requests that came there."""
-    at_leaf, free = defaultdict(list), scene.free
+    free = scene.free
+    at_leaf = defaultdict(list)
     for server, leaf in enumerate(tree.leaf_of):
         at_leaf[leaf].append(_symbol(scene, free, [server]))
     served = Counter(tree.node_at[x, y] for x, y in scene.served.tolist())
-    current = [tree.node_at[x, y] for x, y in scene.waiting.tolist()]
+    current = Counter(tree.node_at[x, y] for x, y in scene.waiting.tolist())
     words: list[str] = []
-    waiting: list[Node | None] = [tree.root]
+    waiting: list[Node | None] = [tree.root]  # None closes a subtree.
     while waiting:
         node = waiting.pop()
         if node is None:
             words.append(")")
             continue
-        words.append("." * served[node] + "@" * (node in current) + ("".join(at_leaf[node]) or "("))
+        requests = "." * served[node] + "@" * current[node]
+        words.append(requests + ("".join(at_leaf[node]) or "("))
         if node.children:
             waiting += [None, *reversed(node.children)]
     return textwrap.wrap(" ".join(words).replace("( ", "(").replace(" )", ")"), 80)
@@ -94,14 +99,14 @@ def _listed(name: str, servers: Ints) -> str:
 
 def as_text(heading: str, scene: Scene) -> str:
     """The counters, a chart, and the servers by number."""
-    layout = scene.layout
+    chart = _brackets(scene, scene.layout) if isinstance(scene.layout, Tree) else _chart(scene)
     latest = list(enumerate(scene.choices.tolist(), 1))[-_LATEST_MATCHES:]
     matches = " ".join(f"{round_}>{server}" for round_, server in reversed(latest)) or "none"
     lines = [
         *textwrap.wrap(heading, 80),
         f"{scene.progress}: {scene.score}",
         *textwrap.wrap(scene.remarks, 80),
-        *(_brackets(scene, layout) if isinstance(layout, Tree) else _chart(scene)),
+        *chart,
         _KEY,
         _listed("free", np.flatnonzero(scene.free)),
         _listed("predicted", np.flatnonzero(scene.predicted)),

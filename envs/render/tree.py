@@ -41,7 +41,9 @@ class Node:
 
 
 def _path(start: Node, end: Node) -> list[Node]:
-    up, down = start.lineage(), end.lineage()
+    """The nodes from `start` up to where the two meet, and down to `end`."""
+    up = start.lineage()
+    down = end.lineage()
     while len(up) > 1 and len(down) > 1 and up[-2] is down[-2]:
         del up[-1], down[-1]
     return up + down[-2::-1]
@@ -53,7 +55,8 @@ def _grow(leaves: list[Node], merges: Floats) -> Node:
     for first, second, height, _ in merges.tolist():
         node = Node(height)
         for part in (nodes[int(first)], nodes[int(second)]):
-            node.children += part.children if part.height >= height * (1 - TOLERANCE) else [part]
+            is_as_high = part.height >= height * (1 - TOLERANCE)
+            node.children += part.children if is_as_high else [part]
         nodes.append(node)
     return nodes[-1] if len(leaves) > 1 else Node(1.0, nodes)
 
@@ -66,8 +69,8 @@ class Tree(Layout):
         #: Each server's leaf.
         self.leaf_of = [leaves[place] for place in place_of]
         self.root = _grow(leaves, merges)
-        number = {leaf: i for i, leaf in enumerate(leaves)}
-        first_leaf = dict(number)
+        # Subtrees are put in the order of their first leaves.
+        first_leaf = {leaf: number for number, leaf in enumerate(leaves)}
         for node in reversed(self._walk()):
             node.children.sort(key=first_leaf.__getitem__)
             for child in node.children:
@@ -92,7 +95,8 @@ class Tree(Layout):
 
     def _walk(self) -> list[Node]:
         """Every node, each before its descendants and with the leaves in their order."""
-        nodes, waiting = [], [self.root]
+        nodes = []
+        waiting = [self.root]
         while waiting:
             nodes.append(waiting.pop())
             waiting += reversed(nodes[-1].children)
@@ -119,9 +123,12 @@ class Tree(Layout):
         nearest = np.flatnonzero(request <= request.min() * (1 + TOLERANCE))
         leaves = sorted((self.leaf_of[server] for server in nearest), key=lambda leaf: leaf.angle)
         node = max(_path(leaves[0], leaves[-1]), key=lambda node: node.height)
-        return (node if node.children or request.min() == 0 else node.lineage()[1]).spot
+        if not node.children and request.min() > 0:
+            node = node.lineage()[1]
+        return node.spot
 
     def route(self, request: Spot, server: int) -> Floats:
+        """A Bézier curve, with at most about 24 nodes of the path as its guides."""
         path = _path(self.node_at[request], self.leaf_of[server])
         inner = path[1 : -1 : 1 + len(path) // 24]
         guides = np.array([request, *(node.spot for node in inner), path[-1].spot])

@@ -51,7 +51,8 @@ class Window:
 
     def show(self, frames: list[Frame], fps: float) -> None:
         """Show these frames side by side, once those before have had their time."""
-        figure, frame = self._figure, np.hstack(frames)
+        figure = self._figure
+        frame = np.hstack(frames)
         assert figure is not None
         assert figure.canvas.manager is not None
         if self._image is None:

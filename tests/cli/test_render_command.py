@@ -4,13 +4,16 @@ import sys
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageColor
 
 import matchgym
+from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark.policies import resolve_policies
 from matchgym.benchmark.reports.side_by_side import MAX_FRAMES, Comparison
-from matchgym.benchmark.running.episodes import make_env
 from matchgym.cli.main import main
+from matchgym.envs.render import _palette as palette
+from matchgym.envs.render._curve import CurveLimits
+from matchgym.envs.render.canvas import Canvas
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -108,3 +111,20 @@ def test_a_mistake_gets_one_line_and_no_file(render, tmp_path, words, cause):
     status, printed, error = render(*words)
     assert (status, printed, error.count("\n"), list(tmp_path.iterdir())) == (2, "", 1, [])
     assert cause in error
+
+
+@pytest.mark.parametrize("name", ["Booked", "Chase"])
+def test_the_cost_curve_has_a_mark_for_each_query(name):
+    env = make_env(name, n=12, separation=4)
+    comparison = Comparison(env, resolve_policies("parsimonious"), seed=1)
+    (_, own), (_, best) = scenes = comparison.scenes(13)
+    canvas = Canvas(2, 2, curves=CurveLimits(12, own.cost))
+    frame = canvas.draw("", scenes)
+    optimum, cost, queries = canvas.figure.axes[1].lines
+    paid = np.cumsum([0, *(env.episode.row(t + 1)[server] for t, server in enumerate(own.choices))])
+    assert cost.get_ydata() == pytest.approx(paid)
+    assert optimum.get_ydata()[-1] == best.cost == comparison.figures["parsimonious"].optimal_cost
+    assert queries.get_xydata() == pytest.approx(np.array([[t, paid[t - 1]] for t in (4, 8)]))
+    for x, y in canvas.figure.axes[1].transData.transform(queries.get_xydata()).astype(int):
+        assert tuple(frame[-1 - y, x]) == ImageColor.getrgb(palette.GREEN)
+    assert comparison.still().shape[0] > 960

@@ -15,7 +15,9 @@ from matchgym.cli.scenario import Scenario, takes_scenario
 
 _KINDS = (".png", ".gif")
 
-_Seed = Annotated[int, typer.Option("--seed", help="The episode: `bench` plays the same one with this seed.")]
+_Seed = Annotated[
+    int, typer.Option("--seed", help="Which episode to draw. `bench` plays the same one with this seed.")
+]
 _Round = Annotated[
     int | None,
     typer.Option("--round", metavar="T", help="Stop with request T waiting. Default: the finished episode."),
@@ -52,17 +54,19 @@ def render(
 ) -> None:
     """Draw one episode of a policy (parsimonious by default) beside the optimum."""
     targets = _targets(out, overwrite)
+    from matchgym.benchmark._make_env import make_as_registered, raw_env
+    from matchgym.benchmark._runner.progress import progress_bar
     from matchgym.benchmark.policies import resolve_policies
     from matchgym.benchmark.reports.side_by_side import Comparison
-    from matchgym.benchmark.running.arena import Arena
-    from matchgym.benchmark.running.progress import progress_bar
+    from matchgym.core.policy import as_policy
     from matchgym.envs.render.scene import amount
 
     with quiet_stdout():
-        policies = resolve_policies(policy or ["parsimonious"])
+        named = resolve_policies(policy or ["parsimonious"])
         name, arguments = scenario.build()
-        arena = Arena.of(name, arguments)
-        env, policies = arena.env, {label: arena.seat(each) for label, each in policies.items()}
+        made = make_as_registered(name, **arguments)
+        env = raw_env(made)
+        policies = {label: as_policy(each, made) for label, each in named.items()}
         heading = f"{scenario.heading(env)}, seed {seed}"
         comparison = Comparison(env, policies, seed, heading, until)
     with ExitStack() as all_or_none:

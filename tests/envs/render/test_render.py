@@ -17,7 +17,7 @@ from moviepy import VideoFileClip
 from PIL import ImageColor
 
 from matchgym import Instance
-from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark._make_env import make_env
 from matchgym.envs.render import _palette as palette
 from matchgym.envs.render import window as render_window
 

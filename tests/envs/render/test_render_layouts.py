@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from matchgym import Instance
-from matchgym.benchmark.running.episodes import make_env
+from matchgym.benchmark._make_env import make_env
 from matchgym.envs.render.canvas import Canvas
 from matchgym.envs.render.inset import busiest_part
-from matchgym.envs.render.scene import Camera
+from matchgym.envs.render.scene import SceneBuilder
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -20,7 +20,7 @@ def scene_of(source, served=0, **arguments):
     env.reset(seed=0)
     for server in range(served):
         env.step(server)
-    return Camera(env.board, 0).scene()
+    return SceneBuilder(env.episode).scene(env.state)
 
 
 def test_a_star_has_its_centre_in_the_middle_and_its_leaves_around():
@@ -36,7 +36,7 @@ def test_a_star_has_its_centre_in_the_middle_and_its_leaves_around():
 def test_a_tree_keeps_every_subtree_together():
     env = make_env("Tree", n=40)
     env.reset(seed=0)
-    layout = Camera(env.board, 0).scene().layout
+    layout = SceneBuilder(env.episode).scene(env.state).layout
     order = np.argsort([leaf.angle for leaf in layout.leaf_of])
     distances = env.setting.server_distances[np.ix_(order, order)]
     assert layout.about == "tree"

@@ -1,24 +1,26 @@
 """One episode of some policies beside the optimum, as a picture or an animation."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._runtime.errors import InputError, whole_number
+from matchgym._runtime.evaluation_mode import evaluation_mode
 from matchgym._runtime.files import PathLike
 from matchgym._runtime.text import printable
+from matchgym.benchmark._runner.rollout import Rollout, rollout
 from matchgym.benchmark.evaluation import first_episodes
-from matchgym.benchmark.running.episodes import play
 from matchgym.core.arrays import Observation
 from matchgym.core.policy import Policy
 from matchgym.core.setting import Setting
-from matchgym.envs.board import Figures
 from matchgym.envs.env import MatchingEnv
 from matchgym.envs.fixed import FixedSource
+from matchgym.envs.render._curve import CurveLimits
 from matchgym.envs.render.canvas import Canvas, Frame
 from matchgym.envs.render.files import write_gif, write_png
-from matchgym.envs.render.scene import Camera, Scene
+from matchgym.envs.render.scene import Scene, SceneBuilder
 
 MAX_POLICIES = 5
 #: A longer episode is shown at evenly spaced rounds.
@@ -30,60 +32,79 @@ class _Filmed:
     """A policy whose episode is kept as scenes: the given rounds, each after its query if it has one."""
 
     def __init__(self, policy: Policy, env: MatchingEnv, rounds: Collection[int]) -> None:
-        self._policy, self._env, self._rounds = policy, env, set(rounds)
+        self.policy = policy
         self.scenes: dict[int, Scene] = {}
+        self._env = env
+        self._rounds = set(rounds)
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
-        self.camera = Camera(self._env.board, 0)
-        self._policy.reset(setting, rng)
+        self._builder = SceneBuilder(self._env.episode)
+        self.policy.reset(setting, rng)
 
     def act(self, obs: Observation) -> int:
-        if (round_ := obs["round"].item()) in self._rounds:
-            self.scenes[round_] = self.camera.scene()
-        return self._policy.act(obs)
+        self.take_scene()
+        return self.policy.act(obs)
+
+    def take_scene(self) -> None:
+        state = self._env.state
+        if state.round in self._rounds:
+            self.scenes[state.round] = self._builder.scene(state)
 
 
-@dataclass(frozen=True)
-class _Track:
+class _Track(NamedTuple):
     """What one panel shows, by round."""
 
     name: str
-    scenes: Mapping[int, Scene]
+    scenes: dict[int, Scene]
 
 
 def _film(
     env: MatchingEnv, label: str, policy: Policy, seed: int, rounds: Collection[int]
-) -> tuple[Figures, _Track, _Track]:
+) -> tuple[Rollout, _Track, _Track]:
     """Play the episode. Return its figures, the policy's track and that of the optimum of its requests."""
-    filmed, n = _Filmed(policy, env, rounds), env.task.rounds
-    figures = play(env, filmed, seed, label=label).figures
-    optimum, nobody = env.episode.optimum(), np.zeros(env.n, np.bool_)
-    paid = [0.0, *np.cumsum(optimum.distances[np.arange(n - 1), optimum.matching[:-1]]), optimum.cost]
-    # The last prediction is nearly every server, and would only hide the finished matching.
-    scenes = filmed.scenes | {n + 1: replace(filmed.camera.scene(), predicted=nobody)}
-    own = {t: replace(scene, optimal_cost=paid[t - 1] if t > 1 else None) for t, scene in scenes.items()}
-    best = {
-        t: Scene(
-            scene.layout,
-            scene.requests,
-            optimum.matching[: t - 1],
-            nobody,
-            paid[t - 1],
-            "offline: it knows every request in advance",
-            rounds=n,
+    filmed = _Filmed(policy, env, rounds)
+    with evaluation_mode(policy):
+        figures = rollout(env, filmed, seed, label=label)
+    filmed.take_scene()
+    optimum = env.episode.optimum()
+    paid = np.cumsum(optimum.distances[np.arange(len(optimum.matching)), optimum.matching])
+    paid[-1] = optimum.cost
+    nobody = np.zeros(env.n, np.bool_)
+
+    own = _Track(printable(label), {})
+    best = _Track("optimum", {})
+    for round_, scene in filmed.scenes.items():
+        so_far = tuple(paid[: round_ - 1].tolist())
+        own.scenes[round_] = replace(
+            scene,
+            # The last prediction is nearly every server, and would only hide the finished matching.
+            predicted=scene.predicted if len(scene.waiting) else nobody,
+            optimal_cost=so_far[-1] if so_far else None,
+            optimal_costs=so_far,
         )
-        for t, scene in scenes.items()
-    }
-    return figures, _Track(printable(label), own), _Track("optimum", best)
+        best.scenes[round_] = Scene(
+            layout=scene.layout,
+            requests=scene.requests,
+            choices=optimum.matching[: round_ - 1],
+            predicted=nobody,
+            cost=so_far[-1] if so_far else 0.0,
+            remarks="offline: it knows every request in advance",
+            rounds=scene.rounds,
+            costs=so_far,
+        )
+    return figures, own, best
 
 
 class Comparison:
     """Plays the episode with one seed with every policy, and draws them side by side.
 
     On a fixed instance they share one optimum. An adversary gives each its own requests, and so its own.
+    If any policy queries, each panel has its cost curve beneath it, with the queries marked.
 
     Args:
+        env: an environment in the raw view.
         policies: by label.
+        seed: which episode is played.
         heading: the line at the top of each picture.
         until: the round to stop at, with its request waiting. By default, the finished episode.
 
@@ -105,17 +126,25 @@ class Comparison:
                 f"there are {len(policies)} policies; give from 1 to {MAX_POLICIES} for a picture"
             )
         seed = first_episodes(1, seed)[1]
-        last = env.task.rounds + 1 if until is None else whole_number("round", until, 1, env.task.rounds)
+        last = env.config.rounds + 1 if until is None else whole_number("round", until, 1, env.config.rounds)
         self.rounds: list[int] = np.linspace(1, last, min(last, MAX_FRAMES)).round().astype(int).tolist()
-        self.figures: dict[str, Figures] = {}
-        self._heading, self._finished = printable(heading), until is None
+        self.figures: dict[str, Rollout] = {}
+        self._heading = printable(heading)
+        self._finished = until is None
         self._fps = min(env.metadata["render_fps"], max(2, last / 6))  # A short episode plays more slowly.
         self._tracks: list[_Track] = []
-        shared = isinstance(env.task.source, FixedSource)
+        share_optimum = isinstance(env.config.source, FixedSource)
         for label, policy in policies.items():
             self.figures[label], own, best = _film(env, label, policy, seed, self.rounds)
-            self._tracks += [own] if shared and len(self.figures) < len(policies) else [own, best]
-        self._columns = 3 if shared and len(self._tracks) in (3, 5, 6) else 2
+            self._tracks.append(own)
+            if not share_optimum or len(self.figures) == len(policies):
+                self._tracks.append(best)
+        self._columns = 3 if share_optimum and len(self._tracks) in (3, 5, 6) else 2
+
+        self._curves = None
+        if any(figures.queries for figures in self.figures.values()):
+            highest = max(scene.cost for _, scene in self.scenes(last))
+            self._curves = CurveLimits(min(last, env.config.rounds), highest)
 
     def scenes(self, round_: int) -> list[tuple[str, Scene]]:
         """The name and the scene of each panel, in one of `rounds`."""
@@ -127,13 +156,12 @@ class Comparison:
 
     def still(self) -> Frame:
         """The last of `rounds`, at a higher resolution than the animation."""
-        return self._draw(
-            Canvas(len(self._tracks), self._columns, _STILL_DPI, self._finished), self.rounds[-1]
-        )
+        canvas = Canvas(len(self._tracks), self._columns, _STILL_DPI, self._finished, self._curves)
+        return self._draw(canvas, self.rounds[-1])
 
     def frames(self, advance: Callable[[int], object] = lambda _: None) -> Iterator[Frame]:
         """A frame for each of `rounds`. `advance` hears of each one that is done."""
-        canvas = Canvas(len(self._tracks), self._columns)
+        canvas = Canvas(len(self._tracks), self._columns, curves=self._curves)
         for round_ in self.rounds:
             yield self._draw(canvas, round_)
             advance(1)

@@ -50,7 +50,7 @@ class InstanceTable:
                 f"no column of an instance is named among {listing(table.names)}; {NEEDED} "
                 "(a file of trips goes to --trips)"
             )
-        content = read_whole(table, MAX_ROWS)
+        content = read_whole(table, MAX_ROWS, "server and request")
         self.lines = content.lines
         self.columns = [list(map(cells.tidy, cells.as_text(column))) for column in content.columns]
         self.roles = assign_roles(table.names, self.columns)

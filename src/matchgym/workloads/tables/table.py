@@ -42,8 +42,8 @@ class Table(Protocol):
         ...
 
 
-def read_whole(table: Table, most_rows: int) -> Batch:
-    """All of a table in one batch, for tables of which no row may be lost."""
+def read_whole(table: Table, most_rows: int, subject: str) -> Batch:
+    """All of a table in one batch, for tables of which no row may be lost. Each row is about one `subject`."""
     lines: list[int] = []
     parts = []
     for batch in table.batches(range(len(table.names))):
@@ -59,5 +59,5 @@ def read_whole(table: Table, most_rows: int) -> Batch:
                 f"there are over {most_rows:,} rows; give fewer, or split them into a folder of files"
             )
     if not lines:
-        raise InputError("there is a header but no rows; give a file with data")
+        raise InputError(f"there is a header but no rows; give a row for each {subject}")
     return Batch(lines, [np.concatenate(column) for column in zip(*parts, strict=True)])

@@ -95,7 +95,7 @@ class PlaceTable:
             for pattern in patterns:
                 if role not in self.roles and (fits := self._free_columns(pattern)):
                     self.roles[role] = only_column(fits, self.names, role) if role in OF_PLACES else fits[0]
-        content = read_whole(table, MAX_ROWS)
+        content = read_whole(table, MAX_ROWS, "id, with its coordinates")
         self.columns = content.columns
         self.points, self.areas = np.hsplit(self._read_places(getattr(table, "systems", {})), [2])
 
