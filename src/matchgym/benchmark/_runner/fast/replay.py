@@ -29,8 +29,6 @@ from matchgym.envs.fixed import FixedEpisode
 #: The arguments of the environment that make its query rule, and those that make its oracle.
 RULE_ARGUMENTS = tuple(field.name for field in fields(QueryRule))
 ORACLE_ARGUMENTS = ("noise", "forecast_noise", "oracle")
-#: Above this n, an algorithm that forgets each request gets the distances row by row, and no n × n table is made.
-_LARGE_N = 1000
 #: The most bytes of predictions that are held at once.
 _MOST_PREDICTED = 2**24
 _UNUSED_RNG = np.random.default_rng(0)
@@ -98,13 +96,13 @@ class Replay:
     def rollouts(self, algorithm: Algorithm, rule: QueryRule, oracles: Sequence[_Answers]) -> list[Rollout]:
         """`rollout` with each of several oracles."""
         start = self._start(algorithm, rule, oracles[0].draw)
-        played = [self._play(algorithm, start, oracles[0])]
+        played = [self._play(start, oracles[0])]
         if not start.query_rounds and not algorithm.randomised:  # No oracle makes a difference to it.
             return played * len(oracles)
         for answers in oracles[1:]:
             if not start.plan.reusable:
                 start = self._start(algorithm, rule, answers.draw)
-            played.append(self._play(algorithm, start, answers))
+            played.append(self._play(start, answers))
         return played
 
     def _start(self, algorithm: Algorithm, rule: QueryRule, draw: int) -> _Start:
@@ -117,18 +115,15 @@ class Replay:
         asked = granted(rule.limits(setting.rounds), plan.schedule)
         return _Start(plan, asked, tuple((asked.nonzero()[0] + 1).tolist()), seconds)
 
-    def _play(self, algorithm: Algorithm, start: _Start, answers: _Answers) -> Rollout:
+    def _play(self, start: _Start, answers: _Answers) -> Rollout:
         error = answers.ask(start.asked)
-        if self._setting.n > _LARGE_N and not algorithm.remembers and not start.query_rounds:
-            cost, seconds = _serve_without_table(algorithm, answers.episode)
-        else:
-            distances = self._optimum.distances
-            shared = answers.shared
-            # A run that is reused counts with the time that it first took.
-            began = clock() + shared.seconds_saved
-            choices = start.plan.replay(RequestBatch(distances, start.asked, answers.predictions, shared))
-            seconds = clock() + shared.seconds_saved - began
-            cost = total(distances, choices)
+        distances = self._optimum.distances
+        shared = answers.shared
+        # A run that is reused counts with the time that it first took.
+        began = clock() + shared.seconds_saved
+        choices = start.plan.replay(RequestBatch(distances, start.asked, answers.predictions, shared))
+        seconds = clock() + shared.seconds_saved - began
+        cost = total(distances, choices)
         return Rollout(
             cost=cost,
             optimal_cost=self._optimum.cost,
@@ -140,18 +135,6 @@ class Replay:
             query_rounds=start.query_rounds,
             provenance=self.provenance,
         )
-
-
-def _serve_without_table(algorithm: Algorithm, episode: FixedEpisode) -> tuple[float, float]:
-    cost = 0.0
-    seconds = 0.0
-    for round_ in range(1, episode.instance.rounds + 1):
-        distances = episode.row(round_)
-        start = clock()
-        server = algorithm.serve(distances)
-        seconds += clock() - start
-        cost += distances.item(server)
-    return cost, seconds
 
 
 class _SameOracle(NamedTuple):
