@@ -31,8 +31,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 #: Compiling takes about this long for each byte of bytecode, that of the functions called included.
 _SECONDS_A_BYTE = 1e-3
-#: A lazy kernel runs uncompiled for this share of that time. 0 compiles at once.
-_PATIENCE = float(os.environ.get("MATCHGYM_PATIENCE", "0.5"))
+#: A lazy kernel runs uncompiled for this share of that time, unless $MATCHGYM_PATIENCE gives another; 0 is never.
+_PATIENCE = 0.25
 #: A call with a larger array is no small job.
 _LARGEST_SMALL_ARRAY = 100_000
 #: The user is told once compiling has taken this long.
@@ -110,23 +110,29 @@ def _dispatcher(kind: Any, function: F, *, allocates: bool) -> F:
 class _LazyDispatcher(CPUDispatcher):  # type: ignore[misc]
     """Numba asks `_compile_for_args` what to call when it has no machine code for some arguments."""
 
-    _seconds_left: float | None = None
+    _seconds_to_compile: float | None = None
+    _seconds_used = 0.0
 
     def _compile_for_args(self, *arguments: Any) -> Any:
-        if self._seconds_left is None:
+        if self._seconds_to_compile is None:
             is_cached = self._cache.holds(tuple(map(self.typeof_pyval, arguments)))
-            self._seconds_left = 0 if is_cached else _PATIENCE * _SECONDS_A_BYTE * self._cache.code_size()
-        if self._seconds_left > 0 and _is_small(arguments):
+            self._seconds_to_compile = 0.0 if is_cached else _SECONDS_A_BYTE * self._cache.code_size()
+        patience = float(os.environ.get("MATCHGYM_PATIENCE") or _PATIENCE)
+        if self._seconds_used < patience * self._seconds_to_compile and _is_small(arguments):
             return self._run_uncompiled
         return super()._compile_for_args(*arguments)
 
     def _run_uncompiled(self, *arguments: Any) -> Any:
         start = clock()
+        processor_start = _processor_clock()
         with np.errstate(all="ignore"):
             result = self.py_func(*arguments)
-        own_seconds = clock() - start  # Without the kernels that it called, for which the clock stood still.
-        self._seconds_left -= own_seconds  # type: ignore[operator]
-        _waiting.seconds += own_seconds
+        # Both clocks stood still in the kernels that it called, so this is its own time.
+        own_seconds = _processor_clock() - processor_start
+        self._seconds_used += own_seconds
+        _waiting.processor_seconds += own_seconds
+        own_wait = clock() - start
+        _waiting.seconds += own_wait
         return _as_numba_returns(result)
 
 
@@ -147,22 +153,29 @@ class _Waiting(threading.local, event.Listener):  # type: ignore[misc]
     """The time that the current thread has spent on kernels that were not ready."""
 
     seconds = 0.0
+    processor_seconds = 0.0
     depth = 0
 
     def on_start(self, _: object) -> None:
         if self.depth == 0:
             self.seconds -= time.perf_counter()
+            self.processor_seconds -= time.thread_time()
         self.depth += 1
 
     def on_end(self, _: object) -> None:
         self.depth -= 1
         if self.depth == 0:
             self.seconds += time.perf_counter()
+            self.processor_seconds += time.thread_time()
 
 
 def clock() -> float:
     """Seconds on a clock that stands still while kernels are compiled, are loaded, or run uncompiled."""
     return time.perf_counter() - _waiting.seconds
+
+
+def _processor_clock() -> float:
+    return time.thread_time() - _waiting.processor_seconds
 
 
 def _is_ours(compiling: Any) -> bool:
