@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from matchgym import evaluate, summarize
 from matchgym.benchmark.reports._query_rounds import query_rounds_chart, shares_by_round
@@ -35,6 +36,7 @@ def test_a_rounds_share_is_of_all_episodes():
     assert shares_by_round(episodes).tolist() == [0.25, 0, 0.75]
 
 
+@pytest.mark.slow
 def test_bench_and_sweep_save_the_chart(cli, tmp_path):
     common = ("--n", 8, "--episodes", 2, "--policy", "parsimonious", "--jobs", 1)
     assert cli("bench", *common, "--budget", 1, "--out", tmp_path / "bench")[0] == 0

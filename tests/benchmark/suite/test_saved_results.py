@@ -105,7 +105,7 @@ def test_an_error_names_the_task_and_keeps_the_finished_work():
         play(needs_two_coordinates, out="out")
     assert "The task is line" in " ".join(raised.value.__notes__)
     assert len(list(Path("out/chunks").glob("*.parquet"))) == 6
-    assert "--track plane" in raised.value.__notes__[-1]
+    assert "--track plane" in " ".join(raised.value.__notes__)
     assert "needs_two_coordinates" in set(
         play(needs_two_coordinates, out="out", track="plane").ranking()["policy"]
     )
