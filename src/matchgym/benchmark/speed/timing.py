@@ -20,20 +20,27 @@ class Timing(NamedTuple):
     target: float | None = None
     remark: str = ""
 
+    @property
+    def met(self) -> bool | None:
+        """Whether the target is met, if there is one."""
+        return None if self.target is None else self.seconds <= self.target * self.peer_seconds
+
 
 #: Does some work, and returns how many units that was.
 Work = Callable[[], int]
 
 
+def _seconds_a_unit(work: Work) -> float:
+    start = time.perf_counter()
+    units = work()
+    return (time.perf_counter() - start) / units
+
+
 def race(ours: Work, peer: Work, repeats: int) -> tuple[float, float]:
-    """The median seconds a unit for each, after a run that compiles and warms up."""
-    times: list[list[float]] = [[], []]
-    for _ in range(repeats + 1):
-        for work, own in zip((ours, peer), times, strict=True):
-            start = time.perf_counter()
-            units = work()
-            own.append((time.perf_counter() - start) / units)
-    return float(np.median(times[0][1:])), float(np.median(times[1][1:]))
+    """The median seconds a unit for each, after a turn that compiles and warms up."""
+    turns = [(_seconds_a_unit(ours), _seconds_a_unit(peer)) for _ in range(repeats + 1)]
+    our_median, peer_median = np.median(turns[1:], axis=0).tolist()
+    return our_median, peer_median
 
 
 def in_new_process(*arguments: str, python: str = sys.executable, **environment: str) -> tuple[float, str]:
