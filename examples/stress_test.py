@@ -3,6 +3,7 @@
 import numpy as np
 
 import matchgym
+from matchgym.benchmark.stress import verdict_lines
 
 
 def ask_when_it_hurts(obs):
@@ -15,12 +16,13 @@ def ask_when_it_hurts(obs):
     return predicted.argmin() if fresh and distances.min() > 0 else distances.argmin()
 
 
-table = matchgym.stress(
-    [ask_when_it_hurts, "parsimonious"], n=20, separation=4, budget=4, episodes=30, evaluations=500
-)
+policies = [ask_when_it_hurts, "parsimonious"]
+table = matchgym.stress(policies, n=20, separation=4, budget=4, episodes=30, evaluations=200)
 columns = ["adversary", "lies", "policy", "ratio", "lower_bound", "upper_bound", "theorem"]
 print(table[columns].round(2).to_string(index=False, na_rep="-"))
 
 # The new policy times its queries by what it sees, so one of the theorems does not cover it.
 uncovered = table.query("adversary == 'StarRandomBudget' and policy == 'ask_when_it_hurts'")
-print(f"\nStarRandomBudget: {uncovered['note'].item()}.")
+print(f"\nStarRandomBudget: {uncovered['note'].item()}.\n")
+
+print("\n".join(verdict_lines(table)))

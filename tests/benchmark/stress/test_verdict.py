@@ -10,7 +10,7 @@ import pytest
 
 import matchgym
 from matchgym.adversaries import Adversary, LowerBound
-from matchgym.benchmark.stress._verdict import verdict_lines
+from matchgym.benchmark.stress import verdict_lines
 from matchgym.benchmark.stress.table import stress_notes
 from matchgym.envs import AdaptiveSource, Extent, FixedSource, register
 

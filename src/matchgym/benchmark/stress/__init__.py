@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 from matchgym._runtime.exports import lazy_names
 
 if TYPE_CHECKING:
+    from matchgym.benchmark.stress._verdict import verdict_lines
     from matchgym.benchmark.stress.search import Scorer
 
-__all__ = ["Scorer"]
+__all__ = ["Scorer", "verdict_lines"]
 __getattr__ = lazy_names(__name__, also="study")

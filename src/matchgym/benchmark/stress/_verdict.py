@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from matchgym._runtime.files import PathLike
 from matchgym.benchmark.reports.tables import number
 from matchgym.benchmark.stress.table import adversary_name, ratio_cell
 
@@ -67,18 +68,23 @@ def _sentence(verdict: Verdict) -> str:
     return f"{verdict.policy}: {with_true}; {with_false}.{skips}"
 
 
-def _command(row: Any, folder: Path | None, picture: str) -> str | None:
+def _command(row: Any, folder: PathLike | None, picture: str) -> str | None:
     """The command that replays and draws a row's worst episode, unless that needs a file that was not saved."""
     options = row.replay_options
     if not options.startswith("--env"):
-        if folder is None or pd.isna(row.worst_file):
+        if folder is None or pd.isna(getattr(row, "worst_file", None)):
             return None
-        options = f"--instances {shlex.quote(str(folder / row.worst_file))} {options}"
+        options = f"--instances {shlex.quote(str(Path(folder, row.worst_file)))} {options}"
     return f"matchgym render {options} --out {picture}"
 
 
-def verdict_lines(summary: pd.DataFrame, folder: Path | None = None) -> list[str]:
-    """A sentence for each policy, followed by its commands. `folder` is where the rows' `worst_file` are."""
+def verdict_lines(summary: pd.DataFrame, folder: PathLike | None = None) -> list[str]:
+    """The lines that `matchgym stress` ends with: a sentence for each policy, and the commands that replay it.
+
+    Args:
+        summary: what `stress` returned.
+        folder: its `out` or its `finds`. Without it, there is no command for what a search found.
+    """
     lines = []
     for place, verdict in enumerate(verdicts(summary), 1):
         lines.append(_sentence(verdict))
