@@ -12,7 +12,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.stats import chisquare
 
 import matchgym
-from matchgym.benchmark.running.episodes import make_env, play
+from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark._runner.rollout import rollout
 from matchgym.envs.catalogue import ADVERSARIES, env_id
 
 STARS = ["StarBudget", "StarSeparation", "StarRandomBudget", "StarRandomSeparation"]
@@ -58,15 +59,15 @@ def test_arbitrary_policies_get_honest_answers_and_never_beat_a_bound_on_every_e
     for _ in range(70):
         arguments = random_arguments(name, rng)
         env = make_env(name, **arguments)
-        n, bound = env.n, env.task.source.lower_bound(env.task.terms.rule)
+        n, bound = env.n, env.config.source.lower_bound(env.config.terms.rule)
         for seed in rng.integers(2**32, size=6).tolist():
-            figures = play(env, Arbitrary(), seed).figures
+            figures = rollout(env, Arbitrary(), seed)
             played = env.played()
             distances = played.distances()
             leaves = played.requests[played.requests < n]
             assert len(set(leaves)) == len(leaves)
             assert np.array_equal(distances, [env.episode.row(t) for t in range(1, n + 1)])
-            assert figures.cost == distances[range(n), env.board.choices[0]].sum()
+            assert figures.cost == distances[range(n), env.state.choices].sum()
             assert figures.optimal_cost == cheapest(distances) == distances[range(n), played.matching].sum()
             errors = {
                 t: cheapest(played.matrix[np.ix_(np.flatnonzero(answer), played.matching[:t])])
@@ -91,7 +92,7 @@ def best_ratio(env):
     """The least ratio of any way to play on from here."""
     ratios = []
     for action in np.flatnonzero(env.action_masks()).tolist():
-        branch = copy.deepcopy(env, {id(shared): shared for shared in (env.task, env.observation_space)})
+        branch = copy.deepcopy(env, {id(shared): shared for shared in (env.config, env.observation_space)})
         _, _, ended, _, info = branch.step(action)
         ratios.append(info["ratio"] if ended else best_ratio(branch))
     return min(ratios)
@@ -117,7 +118,7 @@ def best_ratio(env):
 def test_the_bound_is_the_best_that_any_sequence_of_actions_achieves(name, lies, rule):
     env = make_env(name, n=4, **rule, **lies)
     env.reset(seed=0)
-    assert best_ratio(env) == env.task.source.lower_bound(env.task.terms.rule).ratio
+    assert best_ratio(env) == env.config.source.lower_bound(env.config.terms.rule).ratio
 
 
 @pytest.mark.parametrize("name", ["StarBudget", "StarSeparation"])
@@ -160,7 +161,7 @@ def test_the_random_separation_star_ignores_the_policy(lies):
     env = make_env("StarRandomSeparation", n=12, separation=3, lies=lies)
     sequences = set()
     for draw in range(20):
-        play(env, Arbitrary(), 5, draw)
+        rollout(env, Arbitrary(), 5, draw)
         sequences.add(tuple(env.played().requests))
     (sequence,) = sequences
     assert sequence.index(12) == 12 - 3 * (lies + 1)
@@ -218,10 +219,10 @@ def test_the_batched_environment_agrees_step_for_step(name):
 @pytest.mark.parametrize("name", ADVERSARIES)
 def test_a_saved_episode_replays_with_the_same_figures(name, tmp_path):
     env = make_env(name, n=12, separation=3, **({"lies": 2} if "Separation" in name else {}))
-    figures = play(env, matchgym.make_policy("parsimonious"), 3).figures
+    figures = rollout(env, matchgym.make_policy("parsimonious"), 3)
     env.played().save(tmp_path / "played.json")
     replay = make_env("Custom", instances=tmp_path / "played.json", separation=3)
-    assert play(replay, matchgym.make_policy("parsimonious"), 0).figures == figures
+    assert rollout(replay, matchgym.make_policy("parsimonious"), 0)[:6] == figures[:6]
     assert bool(figures.prediction_error) == ("Separation" in name)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import matchgym
-from matchgym.benchmark.running.episodes import make_env, play
+from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark._runner.rollout import rollout
 from matchgym.core.policy import FunctionPolicy
 
 FOLLOWERS = ["parsimonious", "direct"]
@@ -18,7 +19,7 @@ def harmonic(count):
 
 
 def claimed(env, **kind):
-    return env.task.source.lower_bound(env.task.terms.rule, **kind).ratio
+    return env.config.source.lower_bound(env.config.terms.rule, **kind).ratio
 
 
 def named(name):
@@ -37,11 +38,11 @@ class Order:
 
 def exact_mean(env, policy):
     """The expected ratio: the mean over all n! orders of the leaves."""
-    begin, ratios = env.task.begin, []
+    begin, ratios = env.config.begin, []
     for order in itertools.permutations(range(env.n)):
-        env.task.begin = lambda rng, index, options, order=order: begin(Order(order), index, options)
-        ratios.append(play(env, policy, 0).figures.ratio)
-    env.task.begin = begin
+        env.config.begin = lambda rng, index, options, order=order: begin(Order(order), index, options)
+        ratios.append(rollout(env, policy, 0).ratio)
+    env.config.begin = begin
     return fmean(ratios)
 
 
@@ -65,7 +66,7 @@ def test_followers_cost_exactly_the_bound_on_star_separation(name, rule):
         *itertools.product([1, 12, 13], [1, 2, 3, 5, 12], range(4)),
     ]:
         env = make_env("StarSeparation", n=n, lies=lies, **{rule: k})
-        figures = play(env, named(name), n + k).figures
+        figures = rollout(env, named(name), n + k)
         assert figures.cost == claimed(env) == 2 * min(n, (lies + 1) * k) - 1
         assert figures.optimal_cost == 1
         assert figures.prediction_error <= 2 * lies
@@ -76,7 +77,7 @@ def test_followers_cost_exactly_the_bound_on_star_separation(name, rule):
 def test_followers_have_exactly_the_ratio_of_the_bound_on_star_budget(name, n):
     for budget in [parts - 1 for parts in range(1, n + 1) if n % parts == 0]:
         env = make_env("StarBudget", n=n, budget=budget)
-        assert play(env, named(name), budget).figures.ratio == claimed(env) == 2 * n / (budget + 1) - 1
+        assert rollout(env, named(name), budget).ratio == claimed(env) == 2 * n / (budget + 1) - 1
 
 
 @pytest.mark.parametrize("name", ["greedy", *FOLLOWERS])
@@ -154,8 +155,6 @@ def test_theorem_4_3_is_claimed_only_for_a_fixed_schedule_or_no_queries():
 def test_the_trap_costs_greedy_two_to_the_n_and_permutation_three(n):
     env = make_env("GreedyTrap", n=n)
     for seed in range(3):
-        assert play(env, named("greedy"), seed).figures.ratio == pytest.approx(
-            (2**n - 0.99) / 1.01, rel=1e-12
-        )
-        assert play(env, named("permutation"), seed).figures.ratio == pytest.approx(3.01 / 1.01)
+        assert rollout(env, named("greedy"), seed).ratio == pytest.approx((2**n - 0.99) / 1.01, rel=1e-12)
+        assert rollout(env, named("permutation"), seed).ratio == pytest.approx(3.01 / 1.01)
     assert claimed(env) is None

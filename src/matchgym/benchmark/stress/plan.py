@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,12 +80,10 @@ def chosen_adversaries(given: str | Iterable[str] | None, evaluations: int) -> l
     """The built-in names that an `adversaries` argument stands for, in the order of the catalogue."""
     if given is None:
         return list(_BUILT_IN if evaluations else ADVERSARIES)
-    spellings = {name.lower(): name for name in _BUILT_IN} | {
-        env_id(name).lower(): name for name in ADVERSARIES
-    }
-    wanted = {
-        one_of("adversary", spellings.get(str(name).lower(), name), _BUILT_IN) for name in _as_list(given)
-    }
+    spellings = {name.lower(): name for name in _BUILT_IN}
+    spellings |= {env_id(name).lower(): name for name in ADVERSARIES}
+    names = [spellings.get(str(name).lower(), name) for name in _as_list(given)]
+    wanted = {one_of("adversary", name, _BUILT_IN) for name in names}
     if not wanted:
         raise InputError("there is no adversary to play; name at least one, such as 'StarBudget'")
     if not evaluations and wanted - set(ADVERSARIES):
@@ -93,7 +91,7 @@ def chosen_adversaries(given: str | Iterable[str] | None, evaluations: int) -> l
     return [name for name in _BUILT_IN if name in wanted]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
     """The checked arguments of `stress`, which describes them."""
 
@@ -107,10 +105,6 @@ class Plan:
     seed: int
     evaluations: int
     search_n: int
-    #: Whether the user named the adversaries, and gave a separation or a cooldown.
-    _named: bool = field(init=False, repr=False)
-    _rule_given: bool = field(init=False, repr=False)
-    _own_trials: list[Trial] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, low in (("n", 1), ("search_n", 1), ("lies", 0)):
@@ -118,47 +112,42 @@ class Plan:
         whole_number("budget", self.budget, 0)
         whole_number("evaluations", self.evaluations, 0)
         first_episodes(1 if self.episodes is None else self.episodes, self.seed)
-        settle = vars(self).update  # A plan is frozen from here on.
-        settle(_named=self.adversaries is not None)
-        settle(_rule_given=bool(QueryRule(self.separation, None, self.cooldown).given()))
+        self._named = self.adversaries is not None
+        self._rule_given = self.separation is not None or self.cooldown is not None
         if not self._rule_given:
-            settle(separation=DEFAULT_SEPARATION)
+            self.separation = DEFAULT_SEPARATION
+        self._rule = QueryRule(separation=self.separation, cooldown=self.cooldown)
+        self._chasing_rule = QueryRule(budget=0) if self.budget == 0 else self._rule
+
         entries = _as_list(self.adversaries) if self._named else []
-        own = _own.by_name(filter(_own.is_own, entries), _BUILT_IN)
+        self._own = _own.by_name(filter(_own.is_own, entries), _BUILT_IN)
         names = [entry for entry in entries if not _own.is_own(entry)]
-        if names or not own:
+        if names or not self._own:
             names = chosen_adversaries(names if self._named else None, self.evaluations)
-        settle(adversaries=names, _own_trials=[self._own_trial(name, env) for name, env in own.items()])
+        self.adversaries = names
+        self._own_trials = [self._own_trial(name, env) for name, env in self._own.items()]
 
     def settings(self) -> dict[str, Any]:
         """What a results folder records of it."""
-        settings = {part.name: getattr(self, part.name) for part in fields(self) if part.init}
-        own = {trial.adversary: trial.own.settings() for trial in self._own_trials if trial.own}
-        return settings | ({"own": own} if own else {})
+        return asdict(self) | {"own": {name: env.settings() for name, env in self._own.items()}}
 
     def _own_trial(self, name: str, env: Registration) -> Trial:
         """It gets the size and the rule if it accepts them, but a rule of its own comes before the default."""
         arguments = {"n": self.n} if _own.accepts(env, n=self.n) else {}
         has_own_rule = make_env(env.id, **arguments).config.terms.rule.given()
-        rule = self._chasing_rule().given()
-        if (self._rule_given or self.budget == 0 or not has_own_rule) and _own.accepts(
-            env, **arguments, **rule
-        ):
-            arguments |= rule
+        keeps_own_rule = has_own_rule and not self._rule_given and self.budget > 0
+        with_rule = arguments | self._chasing_rule.given()
+        if not keeps_own_rule and _own.accepts(env, **with_rule):
+            arguments = with_rule
         config = make_env(env.id, **arguments).config
         trial = replace(self._trial(name), own=env, own_arguments=tuple(arguments.items()))
         return replace(trial, n=config.n, rule=config.terms.rule)
-
-    def _chasing_rule(self) -> QueryRule:
-        if self.budget == 0:
-            return QueryRule(budget=0)
-        return QueryRule(separation=self.separation, cooldown=self.cooldown)
 
     def _trial(self, name: str) -> Trial:
         trial = Trial(
             adversary=name,
             n=self.n,
-            rule=QueryRule(separation=self.separation, cooldown=self.cooldown),
+            rule=self._rule,
             episodes=self.episodes or (10 if name in _DETERMINISTIC else 100),
             seed=self.seed,
             open_ended=self.episodes is None,
@@ -166,7 +155,7 @@ class Plan:
         if name in _CHASES:
             return replace(
                 trial,
-                rule=self._chasing_rule(),
+                rule=self._chasing_rule,
                 lies=self.lies if name == "LyingChaseSearch" else 0,
                 evaluations=self.evaluations if name in CHASE_SEARCHES else 0,
                 optional=not self._named,
@@ -186,9 +175,10 @@ class Plan:
         """A trial for each adversary, and a second one with lies for those that can tell them."""
         trials = []
         for trial in map(self._trial, self.adversaries):
-            can_lie = trial.lies and len(earliest_queries(trial.rule, trial.n))
-            if trial.adversary != "LyingChaseSearch" or can_lie or self._named:
-                trials.append(trial)
+            has_no_lie = not trial.lies or earliest_queries(trial.rule, trial.n).size == 0
+            if trial.adversary == "LyingChaseSearch" and has_no_lie and not self._named:
+                continue  # It would only repeat ChaseSearch.
+            trials.append(trial)
             if self.lies and trial.adversary in SEPARATION_STARS:
                 trials.append(replace(trial, lies=self.lies))
         return trials + self._own_trials

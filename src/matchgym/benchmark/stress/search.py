@@ -8,7 +8,7 @@ import numpy as np
 from matchgym._runtime.errors import whole_number
 from matchgym.adversaries.moves import as_instance, random_layout
 from matchgym.adversaries.search import search
-from matchgym.baselines.algorithm import is_compiled
+from matchgym.baselines._replay import can_replay
 from matchgym.benchmark._runner.fast.replay import Replay
 from matchgym.benchmark._runner.rollout import Rollout, rollout
 from matchgym.core.instance import Instance
@@ -87,7 +87,7 @@ class Scorer:
         self._source.instance = instance
 
     def _rollouts(self, instance: Instance) -> list[Rollout]:
-        if not is_compiled(self._policy):
+        if not can_replay(self._policy):
             self.put(instance)
             return [rollout(self.env, self._policy, self._seed, draw) for draw in self.draws]
         terms = self.env.config.terms
@@ -102,7 +102,7 @@ class Scorer:
     def __call__(self, instance: Instance) -> float:
         rollouts = self._rollouts(instance)
         self.asked = list(rollouts[-1].query_rounds)
-        if is_compiled(self._policy):  # Its whole schedule counts, with any round that the rule refuses.
+        if can_replay(self._policy):  # Its whole schedule counts, with any round that the rule refuses.
             self.asked = (self._policy.schedule.nonzero()[0] + 1).tolist()
         return fmean(map(self._within_cap, rollouts))
 

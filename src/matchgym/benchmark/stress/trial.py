@@ -11,7 +11,8 @@ from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym._runtime.user_code import blamed
 from matchgym.adversaries._chase import Chase
 from matchgym.adversaries.adversary import Adversary, LowerBound
-from matchgym.baselines.algorithm import Guarantee, is_compiled
+from matchgym.baselines._replay import can_replay
+from matchgym.baselines.algorithm import Guarantee
 from matchgym.benchmark._make_env import make_as_registered, raw_env
 from matchgym.benchmark._runner import jobs
 from matchgym.benchmark._runner.rollout import Rollout, playing, rollout
@@ -46,7 +47,7 @@ class Result(NamedTuple):
 
 def has_fixed_schedule(policy: Policy) -> bool:
     """Whether the rounds of its queries are settled before the episode. Users' policies have to say so."""
-    return bool(getattr(policy, "fixed_schedule", is_compiled(policy)))
+    return bool(getattr(policy, "fixed_schedule", can_replay(policy)))
 
 
 def _guarantee(policy: Policy, setting: Setting, played: Rollout) -> Guarantee | None:
@@ -230,7 +231,7 @@ class TrialJob(jobs.Job):
         return jobs.Result(pd.DataFrame(episodes), extra, declined=row["note"] if row["skipped"] else None)
 
     def sample(self, saved: jobs.Result) -> "TrialJob | None":
-        if is_compiled(self.policy) and self.trial.own is None:
+        if can_replay(self.policy) and self.trial.own is None:
             return None
         trial = replace(self.trial, episodes=min(self.trial.episodes, _SAMPLED), open_ended=False)
         return replace(self, trial=trial, found=worst_of(saved) if trial.is_search else None)
