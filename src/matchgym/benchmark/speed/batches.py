@@ -55,7 +55,7 @@ def _stepping(env: Any, actions: list[Any], episodes: int = 1) -> Work:
 
     def work() -> int:
         for action in actions * episodes:
-            _, _, ended, _, _ = env.step(action)
+            ended = env.step(action)[2]  # In both Gymnasium and Stable-Baselines3.
             if not size and ended:
                 env.reset()
         return len(actions) * episodes * max(size, 1)
