@@ -54,7 +54,7 @@ def interval_cells(rows: pd.DataFrame, column: str, decimals: int = 3) -> list[s
 
 def is_numeric(column: "pd.Series[str]") -> bool:
     """Whether a column of text cells holds figures, and so is aligned to the right."""
-    return all(re.fullmatch(r"[-\d.,e+±∞–?() ]*|none|cannot run", str(cell)) for cell in column)
+    return all(re.fullmatch(r"[-\d.,e+±∞–?() ]*|none|cannot run|not entered", str(cell)) for cell in column)
 
 
 def grid_value(value: Any) -> str:

@@ -82,7 +82,7 @@ def queries_figure(card: Card, ranking: pd.DataFrame) -> Figure:
         if own["queries"].any():
             charts.band(axes, own["queries"], own, method, series)
         elif len(own):
-            style = charts.series_style(series) | {"marker": "", "linestyle": ":"}
+            style: dict[str, Any] = charts.series_style(series) | {"marker": "", "linestyle": ":"}
             axes.axhline(own["ratio"].mean(), label=f"{charts.plain(method)} (never asks)", **style)
     axes.set_xscale("symlog", linthresh=3, linscale=0.4)
     axes.set_xticks([0, 3, 9, 49], ["0", "3", "9", "49"])

@@ -14,7 +14,8 @@ from matchgym.benchmark.reports.tables import (
     with_interval,
 )
 from matchgym.benchmark.suite._card import Card
-from matchgym.benchmark.suite.tasks import FLOOR, GROUPS, PLANE, TRIPS
+from matchgym.benchmark.suite._methods import NOT_ENTERED
+from matchgym.benchmark.suite.tasks import FLOOR, GROUPS, PLANE, TRIPS, suite_of
 from matchgym.benchmark.summary import oddities
 
 
@@ -33,12 +34,14 @@ def by_track(ranking: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _remark(row: Any) -> str:
-    remarks = {
-        "quick": "quick" in str(row.version),
-        "per task": row.per_task,
-        f"{row.skipped} not run": row.skipped,
-    }
-    return ", ".join(remark for remark, applies in remarks.items() if applies)
+    remarks = []
+    if "quick" in str(row.version):
+        remarks.append("quick")
+    if row.per_task:
+        remarks.append("per task")
+    if row.skipped and not suite_of(row.version).tracks:  # With tracks, a ranked method ran all that counts.
+        remarks.append(f"{row.skipped} not run")
+    return ", ".join(remarks)
 
 
 def _chance_cell(row: Any) -> str:
@@ -71,7 +74,7 @@ def in_order(card: Card, ranking: pd.DataFrame) -> list[str]:
 
 def _task_cell(row: Any, figure: str, intervals: bool) -> str:
     if row["skipped"]:
-        return "cannot run"
+        return "not entered" if row["note"] == NOT_ENTERED else "cannot run"
     value = row[figure]
     high = row[f"{figure}_high"]
     decimals = 1 if value >= 10 else {"ratio": 3, "score": 2}[figure]
