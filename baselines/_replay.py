@@ -23,7 +23,7 @@ from matchgym.baselines.guarded_v1 import leaning_move
 from matchgym.baselines.net_cost import NetCost, net_cost_step
 from matchgym.baselines.parsimonious import Parsimonious, follow_the_prediction
 from matchgym.core.arrays import Bools, Floats, Ints, Mask
-from matchgym.core.sets import entering
+from matchgym.core.sets import entering, stand_in
 
 
 @dataclass
@@ -227,20 +227,22 @@ def _net_cost_loop(
 @lazy_kernel
 def _follower_loop(between: Floats, rows: Floats, added: Ints, predictions: Mask, direct: bool) -> Ints:
     choices = np.empty(len(rows), np.int64)
-    prediction = np.zeros(len(between), np.int8)
     predicted = np.zeros(len(between), np.int8)
     used = np.zeros(len(between), np.int8)
     partners = np.full(len(between), -1)
     for t in range(len(rows)):
-        if added[t] < 0:
-            prediction = predictions[t].copy()
-        else:
-            prediction[added[t]] = 1
         if direct:
-            choices[t] = entering(between, rows[t], used, prediction)
-            used[choices[t]] = 1
-        else:
-            choices[t] = follow_the_prediction(between, rows[t], predicted, prediction, used, partners)
+            if added[t] < 0:
+                predicted = predictions[t].copy()
+            else:
+                predicted[added[t]] = 1
+            choices[t] = entering(between, rows[t], used, predicted)
+        elif added[t] < 0:
+            choices[t] = follow_the_prediction(between, rows[t], predicted, predictions[t], used, partners)
+        else:  # A virtual prediction only adds a server, which is the request's partner: step 1 can be skipped.
+            choices[t] = stand_in(between, added[t], predicted, used, partners)
+            predicted[added[t]] = 1
+        used[choices[t]] = 1
     return choices
 
 

@@ -22,8 +22,9 @@ def compiling_ahead() -> Iterator[None]:
         if not mark.exists() and (os.cpu_count() or 1) > 1:
             mark.parent.mkdir(parents=True, exist_ok=True)
             quiet = subprocess.DEVNULL
+            at_once = os.environ | {"MATCHGYM_PATIENCE": "0"}  # Or its small episode would compile nothing.
             helper = subprocess.Popen(
-                [sys.executable, "-P", "-c", _CODE], stdin=quiet, stdout=quiet, stderr=quiet
+                [sys.executable, "-P", "-c", _CODE], stdin=quiet, stdout=quiet, stderr=quiet, env=at_once
             )
     try:
         yield

@@ -37,8 +37,7 @@ def bench(
 ) -> None:
     """Rank policies on one environment. Every policy plays the same episodes.
 
-    Without --policy it ranks the default baselines. With --out, the same command resumes a run that was
-    interrupted.
+    Without --policy it ranks the default baselines. With --out, the same command resumes.
     """
     from matchgym.benchmark._environments import Registration
     from matchgym.benchmark._make_env import make_env

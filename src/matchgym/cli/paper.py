@@ -43,8 +43,7 @@ def paper(
 ) -> None:
     """Repeat both experiments of Shin and Vajanopath's paper, and test its findings.
 
-    They run on Line and Plane, and on Taxi if you give --trips. The same command resumes a run that was
-    interrupted.
+    They run on Line and Plane, and on Taxi if you give --trips. The same command resumes.
     """
     from matchgym.benchmark.paper.experiments import FULL, QUICK, run_paper
 

@@ -54,8 +54,7 @@ def sweep(
 ) -> None:
     """Rank policies at every point of a grid of settings.
 
-    The default policies are greedy, permutation and parsimonious. With --out, the same command resumes a sweep
-    that was interrupted.
+    The default policies are greedy, permutation and parsimonious. With --out, the same command resumes.
     """
     from matchgym.benchmark import sweeps
     from matchgym.benchmark.policies import methods, resolve_policies
