@@ -11,7 +11,8 @@ INSTALL = $(PIP) --only-binary :all: --constraint constraints.txt --editable $(1
 .PHONY: demo test test-slow lint docs notebook
 
 demo: $(VENV)/.base
-	$(BIN)/matchgym bench --env Plane --separation 10
+	$(BIN)/matchgym bench --env Plane --separation 10 \
+		--policy greedy --policy permutation --policy parsimonious --policy comb-greedy --policy direct
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 -m "not slow"
