@@ -76,7 +76,8 @@ def _two_sides(n: int, growth: float) -> Layout:
 def _grid(n: int) -> Layout:
     """A square grid, with the start in the middle of a cell."""
     side = math.ceil(math.sqrt(n))
-    return _fitted(np.column_stack(np.divmod(np.arange(n), side)) - side // 2 + 0.5)
+    places = np.column_stack(np.divmod(np.arange(n), side))
+    return _fitted(np.asarray(places - side // 2 + 0.5, np.float64))
 
 
 def _in_plane(layout: Layout) -> Layout:
@@ -106,7 +107,7 @@ def starting_layouts(n: int, dimensions: int, rng: np.random.Generator) -> list[
 
 def _size(rng: np.random.Generator) -> float:
     """The relative size of a move: as likely to be about 1 as about 1/100."""
-    return 2.0 ** rng.uniform(-7, 0)
+    return float(2.0 ** rng.uniform(-7, 0))
 
 
 def _move_start(offsets: Floats, server: int, rng: np.random.Generator) -> None:

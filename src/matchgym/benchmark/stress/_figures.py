@@ -77,7 +77,7 @@ def errors_figure(errors: pd.DataFrame) -> Figure | None:
         return None
     figure, (axes,) = charts.wrapped_panels(1, 1, 7.0, 3.8)
     for label, own in found.sort_values("error_ratio").groupby("policy"):
-        style = _line(label, errors) | {"linestyle": "", "markersize": 6}
+        style: dict[str, Any] = _line(label, errors) | {"linestyle": "", "markersize": 6}
         axes.plot(own["error_ratio"], own["ratio"], **style)
         axes.plot(own["error_ratio"], own["upper_bound"], ":_", color=style["color"], markersize=12)
     axes.plot([], [], color=palette.BLACK, linestyle=":", marker="_", label="own upper bound")
@@ -132,7 +132,8 @@ def audit_figure(audits: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     for axes, column in zip(panels, ("adherence", "prefix_ratio"), strict=True):
         for label, own in audits.groupby("policy", sort=False):
             highest = own.groupby("round")[column].max().cummax()
-            axes.plot(highest, markevery=0.15, **_line(label, summary))
+            doublings = [2**power - 1 for power in range(len(highest).bit_length())]
+            axes.plot(highest, markevery=doublings, **_line(label, summary))
         axes.set(
             xscale="log", yscale="log", xlabel="round t", ylabel=f"highest {column.replace('_', ' ')} so far"
         )

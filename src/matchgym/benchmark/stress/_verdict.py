@@ -8,7 +8,7 @@ import pandas as pd
 
 from matchgym._runtime.files import PathLike
 from matchgym.benchmark.reports.tables import number
-from matchgym.benchmark.stress.table import adversary_name, ratio_cell
+from matchgym.benchmark.stress.table import adversary_name, ratio_cell, rows_of
 
 VERDICT = "The worst found for each policy. No policy gets below the floor there."
 
@@ -24,7 +24,7 @@ class Verdict(NamedTuple):
 
 
 def _highest(rows: pd.DataFrame) -> Any:
-    return max(rows.itertuples(), key=lambda row: row.ratio, default=None)
+    return max(rows_of(rows), key=lambda row: row.ratio, default=None)
 
 
 def verdicts(summary: pd.DataFrame) -> list[Verdict]:

@@ -14,6 +14,7 @@ from matchgym.benchmark._runner.fast.workers import Workers
 from matchgym.benchmark._runner.jobs import Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, labelled, runs_of
+from matchgym.benchmark.stress.table import rows_of
 from matchgym.benchmark.stress.trial import TrialJob, set_up, worst_of
 from matchgym.core.instance import Instance
 
@@ -79,9 +80,13 @@ def audits(
     """The adherence and the prefix ratio in each round of each worst instance, for policies that never asked."""
     by_policy = summary.groupby("policy")[["queries", "randomised"]].transform("any")
     audited = summary[~by_policy["queries"] & summary["worst_file"].notna() & (summary["n"] <= LARGEST_SHOWN)]
-    work = [_audit_job(*played[place], by_policy["randomised"][place]) for place in audited.index]
+    rows = rows_of(audited)
+    work = []
+    for row in rows:
+        job, result = played[row.Index]
+        work.append(_audit_job(job, result, randomised=by_policy["randomised"][row.Index]))
     tables = []
-    for row, result in zip(audited.itertuples(), run(work, workers), strict=True):
+    for row, result in zip(rows, run(work, workers), strict=True):
         if result.declined is None:
             means = result.episodes.groupby(["policy", "round"], as_index=False).agg(
                 adherence=("adherence", "mean"), prefix_ratio=("prefix_ratio", "mean"), plays=("seed", "size")

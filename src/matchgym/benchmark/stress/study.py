@@ -99,7 +99,8 @@ def _write_report(
         row = verdict.with_true or verdict.with_false
         if row and row.n <= _worst.LARGEST_SHOWN:
             path = (folder / row.worst_file).with_suffix(".png")
-            _worst.draw(*table[row.Index], path)
+            job, result = table[row.Index]
+            _worst.draw(job, result, path)
             pictures.append(
                 Picture(path.read_bytes(), f"The worst episode of {row.policy} on {row.adversary}.")
             )

@@ -12,6 +12,11 @@ from matchgym.core.rules import QueryRule
 TITLE = "cost / OPT against the adversaries, beside the proven bounds"
 
 
+def rows_of(frame: pd.DataFrame) -> list[Any]:
+    """The rows, each with its columns as attributes and its place as `Index`."""
+    return list(frame.itertuples())
+
+
 def adversary_name(row: Any) -> str:
     """The adversary of a row of the summary, with its lies."""
     lies = {0: "", 1: " (1 lie)"}.get(row.lies, f" ({row.lies} lies)")
@@ -44,7 +49,7 @@ def _theorem(row: Any) -> str:
 
 def stress_cells(summary: pd.DataFrame) -> pd.DataFrame:
     """What `stress` returned, as text. η and invalid actions show if there are any."""
-    rows = list(summary.itertuples())
+    rows = rows_of(summary)
     cells = pd.DataFrame({"adversary": map(adversary_name, rows), "n": map(str, summary["n"])})
     cells["rule"] = list(map(_rule, rows))
     cells["policy"] = list(summary["policy"])
@@ -62,7 +67,7 @@ def brief_cells(summary: pd.DataFrame) -> pd.DataFrame:
     """The same for a terminal of 80 columns. `settings_notes` has what is left out."""
     cells = stress_cells(summary).drop(columns=["n", "rule", "theorem"])
     cells["adversary"] = [
-        f"{row.adversary}+{row.lies}" if row.lies else row.adversary for row in summary.itertuples()
+        f"{row.adversary}+{row.lies}" if row.lies else row.adversary for row in rows_of(summary)
     ]
     return cells.rename(columns={"lower bound": "at least", "upper bound": "at most"})
 
@@ -71,7 +76,7 @@ def settings_notes(summary: pd.DataFrame) -> list[str]:
     """Each adversary's size and rule, and the theorem behind its bound."""
     notes = []
     for name, group in summary.groupby(brief_cells(summary)["adversary"].to_numpy(), sort=False):
-        rows: list[Any] = list(group.itertuples())
+        rows = rows_of(group)
         first = rows[0]
         parts = [f"n = {first.n}", _rule(first)]
         if first.lies:
@@ -94,10 +99,10 @@ def stress_notes(summary: pd.DataFrame) -> list[str]:
     notes = [
         f"{row.policy} broke its own guarantee on {adversary_name(row)}, "
         f"in {row.guarantee_broken} of {row.episodes} episodes."
-        for row in summary[summary["guarantee_broken"].fillna(0) > 0].itertuples()
+        for row in rows_of(summary[summary["guarantee_broken"].fillna(0) > 0])
     ]
     always = summary[summary["holds"] == "in every episode"]
-    for row in always[always["ratio"] < always["lower_bound"] * (1 - 1e-9)].itertuples():
+    for row in rows_of(always[always["ratio"] < always["lower_bound"] * (1 - 1e-9)]):
         notes.append(
             f"The lower bound that {adversary_name(row)} states is false: {row.policy} stayed below it."
         )
@@ -106,14 +111,13 @@ def stress_notes(summary: pd.DataFrame) -> list[str]:
         start = "Skipped" if skipped else "No lower bound for"
         notes.append(f"{start} {_listed(group['policy'])} on {places}: {reason}.")
     notes += [
-        f"{row.policy} on {adversary_name(row)}: {row.doubt}."
-        for row in summary.itertuples()
-        if _in_doubt(row)
+        f"{row.policy} on {adversary_name(row)}: {row.doubt}." for row in rows_of(summary) if _in_doubt(row)
     ]
     if "remark" in summary:
-        for (policy, remark), group in summary.groupby(["policy", "remark"], sort=False):
+        for _, group in summary.groupby(["policy", "remark"], sort=False):
+            rows = rows_of(group)
             notes.append(
-                f"{policy} on {_listed(map(adversary_name, group.itertuples()), ' and ')}: {remark}."
+                f"{rows[0].policy} on {_listed(map(adversary_name, rows), ' and ')}: {rows[0].remark}."
             )
     for policy, group in summary.dropna(subset="guarantee").groupby("policy", sort=False):
         notes.append(f"The upper bound of {policy} is cost ≤ {_listed(group['guarantee'], '; ')}.")
