@@ -35,6 +35,7 @@ class Situation(NamedTuple):
         time_left: the logarithm of the share of the rounds that is left, over a half.
         unsettled: the surprises since the last query, as against the queries left.
         in_chain: 1 if the request is at a server's place.
+        foreseen: 1 if the request is no surprise.
         jitter: of the requests near a server, the share that are not exactly on it.
         price: the price of a query, from 0 to 1.
         gap: the first sign of wrong predictions in `evidence.py`, from 0 to 1.
@@ -49,6 +50,7 @@ class Situation(NamedTuple):
     time_left: float
     unsettled: float
     in_chain: float
+    foreseen: float
     jitter: float
     price: float
     gap: float
@@ -78,9 +80,9 @@ def question(now: Situation, surprise_rate: float) -> Question:
     # Where surprises are common, keep the pace of `adaptive`, but wait for a round with high stakes.
     if_common = 4 * now.overdue + 2 * now.relative_stakes
     # Where they are rare, a query settles those since the last. The scarcer queries are, the higher the stakes must be.
-    if_rare = (
-        3 * now.stakes + 4.5 * now.supply + 1.2 * now.queries + 1.5 * (now.unsettled + now.in_chain) + 1.5
-    )
+    if_rare = 2.4 + 3 * now.stakes + 4.5 * now.supply + 1.2 * now.queries + 1.5 * now.unsettled
+    # A chain that nothing has explained yet can be ended now. One that a prediction has explained needs no query.
+    if_rare += 1.5 * now.in_chain - 12 * now.foreseen
 
     common = min(max((surprise_rate - _RARE) / (_COMMON - _RARE), 0), 1)
     features = np.clip([1, *now], -_LARGEST_FEATURE, _LARGEST_FEATURE)

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from matchgym._runtime.files import PathLike
+from matchgym._runtime.jit import kernel, kernel_part
 from matchgym.baselines.algorithm import Guarantee
 from matchgym.baselines.greedy import nearest
 from matchgym.baselines.guarded import SLACK, Guarded
@@ -26,6 +27,7 @@ from matchgym.baselines.net_cost import Permutation
 from matchgym.core.arrays import Floats, Ints, Mask, Observation
 from matchgym.core.rules import allowance
 from matchgym.core.setting import Setting
+from matchgym.views.features import Singles
 
 SHIPPED = SHIPPED_FOLDER / "general-v2.npz"
 # A request that is within this many units of a server is at that server's place.
@@ -36,7 +38,7 @@ _QUIET = 0.25
 _LEAST_STAKES = 0.003
 _LARGEST_LOG_STAKES = 3.0
 # Mistakes cost most at the end, so the last query is kept for late: the pace reckons with this much less of a query.
-_KEPT_BACK = 0.3
+_KEPT_BACK = 0.55
 
 
 class WeightsV2(WeightsV1):
@@ -59,7 +61,7 @@ class CandidateFeaturesV2(CandidateFeatures):
 
     Attributes:
         surprises: the requests so far that found no server waiting at their place. The servers that wait are those
-            that the latest prediction leaves free, less the nearest of them for each request since.
+            that the latest prediction leaves free, less one for each request since.
         unsettled: the surprises since the latest prediction, without this round's.
         in_chain: whether this round's request is at some server's place.
     """
@@ -74,12 +76,11 @@ class CandidateFeaturesV2(CandidateFeatures):
 
     def see_request(self, row: Floats, used: Mask) -> None:
         super().see_request(row, used)
-        waiting = nearest(row, self._not_waiting)
-        self._not_waiting[waiting] = 1
-        self._surprise = row[waiting] / self.unit
-        if self._surprise > _NEAR:
+        self._waiting = nearest(row, self._not_waiting)
+        self._surprise = row[self._waiting] / self.unit
+        if self.is_surprised:
             self.surprises += 1
-        least = row.min()
+        least = row[row.argmin()]
         self.in_chain = least <= _NEAR * self.unit
         if self.in_chain:
             self._near_hits += 1
@@ -92,8 +93,18 @@ class CandidateFeaturesV2(CandidateFeatures):
             self._not_waiting[:] = prediction
             self._surprise = 0.0
             self.unsettled = 0
-        elif self._surprise > _NEAR:
+
+    def see_blind_move(self, server: int) -> None:
+        """Take in the server that was chosen in a round without a prediction."""
+        if self.is_surprised:
             self.unsettled += 1
+        takes_another = self.is_surprised and not self._not_waiting[server]
+        self._not_waiting[server if takes_another else self._waiting] = 1
+
+    @property
+    def is_surprised(self) -> bool:
+        """Whether no server waits at the place of this round's request."""
+        return bool(self._surprise > _NEAR)
 
     @property
     def surprise_rate(self) -> float:
@@ -117,36 +128,69 @@ class CandidateFeaturesV2(CandidateFeatures):
         # Staying under 1 prefers a server that lies on the way.
         self._following = worth[DISTANCE] + 0.98 * worth[STRAYING]
         follower = nearest(self._following, used)
-        return servers if follower in servers else np.append(servers, follower)
+        return servers if follower in servers.tolist() else np.append(servers, follower)
 
     def describe(self, servers: Ints, worth: Floats, closest: int) -> Choice:
-        # One more guess: the way on from a candidate to a free server that nobody has booked, which may be any.
-        free = np.flatnonzero(self._free)
-        onward = np.zeros(self.setting.n)
-        shown = np.append(servers, closest)
-        onward[shown] = self.setting.server_distances[shown][:, free].mean(axis=1) / self.unit
-        choice = super().describe(servers, np.vstack([worth, onward]), closest)
-
-        detour = worth[DISTANCE, servers] + onward[servers] - worth[DISTANCE, free].mean()
-        behind_follower = self._following[servers] - self._following[servers].min()
-        inputs = [
-            np.log(detour.clip(0.01, 10)) / 2,
-            behind_follower / (behind_follower + 0.1),
-            behind_follower == 0,
-        ]
+        onward = _onward(self.setting.server_distances, self._free, servers, closest) / self.unit
+        choice = super().describe(servers, np.concatenate([worth, onward]), closest)
         signs = self.evidence.signs
-        context = [
+        context = (
             self._near_hits / (self.now + 1),
             saturated(0.2, self.surprise_rate),
             saturated(self._surprise, _NEAR),
             saturated(self.unsettled, 2),
             saturated(signs.gap, 1e-6),
             saturated(signs.excess, 0.2),
-        ]
-        return choice._replace(
-            inputs=np.column_stack([choice.inputs, *inputs]).astype(np.float32),
-            context=np.append(choice.context, context).astype(np.float32),
         )
+        inputs = _more_inputs(choice.inputs, servers, worth[DISTANCE], onward[0], self._following, self._free)
+        return Choice(
+            servers, choice.guesses, inputs, np.concatenate([choice.context, context], dtype=np.float32)
+        )
+
+
+@kernel
+def _onward(between: Floats, free: Mask, servers: Ints, closest: int) -> Floats:
+    """One more guess, for the candidates and the closest server: the mean distance from it to the free servers.
+
+    If the server has a booking, that request will go on to a server that has none, which may be any free one.
+    """
+    onward = np.zeros((1, len(free)))
+    onward[0, closest] = _mean_over(between[closest], free)
+    for server in servers:
+        onward[0, server] = _mean_over(between[server], free)
+    return onward
+
+
+@kernel
+def _more_inputs(
+    inputs: Singles, servers: Ints, distances: Floats, onward: Floats, following: Floats, free: Mask
+) -> Singles:
+    """The inputs and three more: the mean detour by way of the candidate, and how it compares with the prediction's move."""
+    direct = _mean_over(distances, free)
+    least = np.inf
+    for server in servers:
+        least = min(least, following[server])
+    more = np.empty((len(servers), inputs.shape[1] + 3), np.float32)
+    for j, server in enumerate(servers):
+        for column in range(inputs.shape[1]):
+            more[j, column] = inputs[j, column]
+        detour = distances[server] + onward[server] - direct
+        behind = following[server] - least
+        more[j, -3] = math.log(min(max(detour, 0.01), 10.0)) / 2
+        more[j, -2] = behind / (behind + 0.1)
+        more[j, -1] = 1.0 if behind == 0 else 0.0
+    return more
+
+
+@kernel_part
+def _mean_over(values: Floats, these: Mask) -> float:
+    total = 0.0
+    count = 0
+    for server in range(len(values)):
+        if these[server]:
+            total += values[server]
+            count += 1
+    return total / count
 
 
 class Move(NamedTuple):
@@ -223,6 +267,7 @@ class UnguardedV2(UnguardedV1):
             time_left=math.log(2 * share_left),
             unsettled=saturated(features.unsettled, queries),
             in_chain=float(features.in_chain),
+            foreseen=float(not features.is_surprised),
             jitter=features.jitter,
             price=saturated(price, 0.25),
             gap=saturated(signs.gap, 0.1),
@@ -249,6 +294,7 @@ class UnguardedV2(UnguardedV1):
         else:
             server = (self._blind_move or self._move_without_query()).server
             self.features.see_answer(None)
+            self.features.see_blind_move(server)
         self._blind_move = None
         return self.take(self.endgame_move(row) if self.in_endgame() else server)
 
@@ -306,7 +352,7 @@ class LearnedV2(Guarded):
         self._informed = False
 
     def serve(self, row: Floats, prediction: Mask | None = None) -> int:
-        self._unavoidable += row.min()
+        self._unavoidable += row[row.argmin()]
         self._informed |= prediction is not None
         if self._informed:
             self.allowance = self.setting.rounds * self._unavoidable
