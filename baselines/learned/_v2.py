@@ -165,7 +165,7 @@ def _onward(between: Floats, free: Mask, servers: Ints, closest: int) -> Floats:
 def _more_inputs(
     inputs: Singles, servers: Ints, distances: Floats, onward: Floats, following: Floats, free: Mask
 ) -> Singles:
-    """The inputs and three more: the mean detour by way of the candidate, and how it compares with the prediction's move."""
+    """The inputs and three more: the mean detour by way of the candidate, and two on the prediction's own move."""
     direct = _mean_over(distances, free)
     least = np.inf
     for server in servers:

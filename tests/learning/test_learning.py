@@ -18,7 +18,6 @@ from matchgym.benchmark.holdout import hold_out
 from matchgym.benchmark.running.episodes import make_env
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
 from matchgym.learning import FeatureObservation, ModelPolicy, ScoringPolicy, Trainer, make_vec_env
-from matchgym.learning.hindsight import regrets
 from matchgym.learning.recipe import VALIDATION_SEEDS, Recipe
 from matchgym.learning.trainer import training_env
 from matchgym.views.features import Features
@@ -73,15 +72,18 @@ def test_the_vec_env_agrees_with_stable_baselines_own(features):
             assert mine[3][i]["ratio"] == other[3][i]["ratio"]
 
 
-def test_regrets_equal_solving_again_for_each_choice():
-    for instance in nasty_instances(5):
-        distances, now = instance.distances(), instance.n // 3
-        available = (np.arange(instance.n) >= now).astype(np.int8)
-        rest = distances[now:, now:]
-        expected = [
-            rest[0, j] + cheapest(np.delete(rest[1:], j, axis=1)) - cheapest(rest) for j in range(len(rest))
-        ]
-        assert regrets(distances, available)[now:] == pytest.approx(expected, abs=1e-12 * distances.max())
+def test_the_training_env_shows_and_pays_the_regrets_of_solving_again():
+    env = training_env([("Plane", {"n": 7, "rounds": 5, "separation": 2})], 1)
+    obs = env.reset()
+    for action in (3, 7, 0, 6, 1, 2, 4, 5):  # A query, and on into the next episode.
+        free = np.flatnonzero(obs["action_mask"][0, :-1])
+        table = env.batches[0].dynamics.state.episodes[0].optimum().distances[7 - len(free) :]
+        totals = np.array([table[0, s] + cheapest(table[1:, free[free != s]]) for s in free])
+        expected = np.zeros(8)
+        expected[free] = (totals - totals.min()) / env.bank.units[0]
+        assert env.regrets[0] == pytest.approx(expected[:7], abs=1e-6)
+        obs, rewards, _, _ = env.step(np.array([action]))
+        assert rewards[0] == pytest.approx(-expected[action], abs=1e-6)
 
 
 def _features(instance, actions):

@@ -1,7 +1,9 @@
 """Keeping a part of a user's data out of training, to report on."""
 
+import json
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,6 +42,20 @@ def held_out_part(env: str, arguments: dict[str, Any], share: float = HOLDOUT) -
             "only trips and instances of your own have a held-out part; add --trips or --instances"
         )
     return split.test[1], split.tested_on
+
+
+def without_held_out(settings: str) -> str:
+    """The text of a run's `settings.json` without the digests of the instances that training never saw."""
+    with suppress(ValueError, LookupError, TypeError):  # Nothing was held out, or the file is another run's.
+        stored = json.loads(settings)["settings"]
+        digests = [[each["digest"] for each in own.get("instances", ())] for _, own in stored["tasks"]]
+        last = [_last_share(of_task, stored["holdout"]) for of_task in digests]
+        trained_on = {
+            each for of_task, kept in zip(digests, last, strict=True) for each in set(of_task) - kept
+        }
+        for digest in set().union(*last) - trained_on:
+            settings = settings.replace(digest, "")
+    return settings
 
 
 class _TooFew(InputError):
@@ -84,11 +100,16 @@ def _cut_trips(trips: Trips, share: float) -> tuple[Trips, Trips, str]:
 
 
 def _cut_instances(instances: list[Instance], share: float) -> tuple[list[Instance], list[Instance], str]:
-    distinct = list(dict.fromkeys(each.fingerprint for each in instances))
-    kept = set(distinct[-math.ceil(len(distinct) * share) :])
+    fingerprints = [each.fingerprint for each in instances]
+    kept = _last_share(fingerprints, share)
     earlier = [each for each in instances if each.fingerprint not in kept]
     later = [each for each in instances if each.fingerprint in kept]
-    return earlier, later, f"the last {len(kept):,} of {len(distinct):,} distinct instances"
+    return earlier, later, f"the last {len(kept):,} of {len(set(fingerprints)):,} distinct instances"
+
+
+def _last_share(names: list[str], share: float) -> set[str]:
+    distinct = list(dict.fromkeys(names))
+    return set(distinct[-math.ceil(len(distinct) * share) :])
 
 
 _CUTS: dict[str, Any] = {"trips": _cut_trips, "instances": _cut_instances}

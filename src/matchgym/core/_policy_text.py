@@ -47,7 +47,8 @@ def _from_weights(path: Path) -> Any:
     policy = resolve_name("matchgym.baselines.learned:load_policy")(path)
     settings = path.with_name("settings.json")
     if settings.is_file():
-        policy.trained_with = settings.read_text(encoding="utf-8", errors="replace")
+        text = settings.read_text(encoding="utf-8", errors="replace")
+        policy.trained_with = resolve_name("matchgym.benchmark.holdout:without_held_out")(text)
     return policy
 
 
