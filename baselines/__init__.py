@@ -15,7 +15,7 @@ from matchgym.baselines.guarded import Guarded
 from matchgym.baselines.guarded_v1 import GuardedV1
 from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
-from matchgym.baselines.learned import Learned, LearnedV1
+from matchgym.baselines.learned import Learned, LearnedV1, LearnedV2
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
 from matchgym.baselines.online_optimum import OnlineOptimum
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
@@ -40,6 +40,7 @@ __all__ = [
     "Harmonic",
     "Learned",
     "LearnedV1",
+    "LearnedV2",
     "NetCost",
     "OnlineOptimum",
     "Parsimonious",

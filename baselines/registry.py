@@ -14,7 +14,7 @@ from matchgym.baselines.guarded import Guarded
 from matchgym.baselines.guarded_v1 import GuardedV1
 from matchgym.baselines.harmonic import Harmonic
 from matchgym.baselines.hst import HSTGreedy, HSTReassign
-from matchgym.baselines.learned import Learned, LearnedV1
+from matchgym.baselines.learned import Learned, LearnedV1, LearnedV2
 from matchgym.baselines.net_cost import NetCost, Permutation, Robust
 from matchgym.baselines.online_optimum import OnlineOptimum
 from matchgym.baselines.parsimonious import FollowThePrediction, Parsimonious
@@ -93,6 +93,9 @@ BASELINES = {
         LearnedV1, "a newer network, an exact endgame and a guard", _OURS, default_up_to=500
     ),
     "adaptive": Baseline(Adaptive, "direct over greedy; asks when it is surprised", _OURS, by_default=False),
+    "learned-v2": Baseline(
+        LearnedV2, "the newest network; it also decides when to ask", _OURS, by_default=False
+    ),
 }
 _BUILDERS = {name: baseline.build for name, baseline in BASELINES.items()} | {
     "combine": Combine,
