@@ -9,7 +9,7 @@ from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.optimum import competitive_ratio
 from matchgym.envs._batch.episodes import EpisodeBatch
 from matchgym.envs._batch.fixed_episodes import FixedEpisodeBatch
-from matchgym.envs._batch.kernels import INVALID, NO_ACTION, QUERIES, step_all
+from matchgym.envs._batch.kernels import INVALID, NO_ACTION, QUERIES, Transitions, step_all
 from matchgym.envs._batch.state import BatchState
 from matchgym.envs._config import Config
 from matchgym.envs._dynamics import Result, masked_action_error
@@ -64,9 +64,11 @@ class BatchDynamics:
         """Take an action in each episode that has not ended. Return the rewards, and which have ended by it."""
         config = self.config
         state = self.state
-        applied, rewards = self._apply(self._raw_actions(actions))
-        is_serving = (applied != NO_ACTION) & (applied < config.n)
-        served = is_serving.nonzero()[0]
+        actions = self._raw_actions(actions)
+        if not config.view_makes_queries:
+            self._answer(((actions == config.n) & (state.masks[:, -1] == 1)).nonzero()[0])
+        applied, rewards, has_served, has_ended = self._apply(actions)
+        served = has_served.nonzero()[0]
 
         if config.hindsight:
             self._label(served, applied)
@@ -82,7 +84,7 @@ class BatchDynamics:
 
         self.episodes.move_on(served, applied)
         self._keep_pace(served)
-        return rewards, is_serving & (state.round > config.rounds)
+        return rewards, has_ended
 
     def _raw_actions(self, actions: Ints) -> Ints:
         state = self.state
@@ -103,18 +105,21 @@ class BatchDynamics:
             round_ = self.state.round.item(slot)
             raise masked_action_error(actions.item(slot), config.n, round_, config.terms.rule)
 
-    def _apply(self, actions: Ints) -> tuple[Ints, Floats]:
-        config = self.config
-        state = self.state
-        asking = ((actions == config.n) & (state.masks[:, -1] == 1)).nonzero()[0]
-        if len(asking):
-            self.episodes.answer(asking)  # First, so that nothing has changed if a user's oracle fails.
-            state.queried[asking, state.round[asking]] = True
-        arrays = state.distances, state.available, state.masks, state.counters, state.choices, state.costs
-        return step_all(actions, config.limits, config.terms.query_cost, *arrays)
+    def _answer(self, slots: Ints) -> None:
+        """Ask the oracle. That comes before the step, so that nothing has changed if a user's oracle fails."""
+        if len(slots):
+            self.episodes.answer(slots)
+            self.state.queried[slots, self.state.round[slots]] = True
+
+    def _apply(self, actions: Ints) -> Transitions:
+        transitions = Transitions.none(len(actions))
+        step_all(actions, self.config.limits, self.config.terms.query_cost, self.state.arrays, transitions)
+        return transitions
 
     def _query(self, slots: Ints) -> None:
+        """Make a query for the view in these slots, in each of which the rule allows one."""
         if len(slots):
+            self._answer(slots)
             actions = np.full(len(self.units), NO_ACTION)
             actions[slots] = self.config.n
             self._apply(actions)

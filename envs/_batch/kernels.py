@@ -1,9 +1,11 @@
 """The plain step, compiled for a batch. Tests hold that the two agree step for step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from matchgym._runtime.jit import in_place_kernel, lazy_kernel
-from matchgym.core.arrays import Floats, Ints, Mask
+from matchgym._runtime.jit import in_place_kernel
+from matchgym.core.arrays import Bools, Floats, Ints, Mask
 from matchgym.core.metrics import distance_row
 from matchgym.core.rules import Limits, allowance, farthest_free
 
@@ -12,6 +14,40 @@ ROUND, LAST_QUERY, QUERIES_LEFT, QUERIES, INVALID, ROUNDS = range(6)
 COUNTERS = 6
 #: In place of an action: this slot does nothing in this step.
 NO_ACTION = -1
+
+
+class StateArrays(NamedTuple):
+    """The arrays of a `BatchState` that a step reads or changes."""
+
+    distances: Floats
+    available: Mask
+    masks: Mask
+    counters: Ints
+    choices: Ints
+    costs: Floats
+
+
+class Transitions(NamedTuple):
+    """What a step did in each slot.
+
+    Attributes:
+        applied: the server that was used, n for a query, or `NO_ACTION`.
+        rewards: minus the distance, or minus the price of the query.
+        served: whether a request was served.
+        ended: whether that was the last.
+    """
+
+    applied: Ints
+    rewards: Floats
+    served: Bools
+    ended: Bools
+
+    @classmethod
+    def none(cls, size: int) -> "Transitions":
+        """Room for a step, in which nothing has happened yet."""
+        return cls(
+            np.empty(size, np.int64), np.zeros(size), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+        )
 
 
 @in_place_kernel
@@ -46,34 +82,26 @@ def step_one(
     return action
 
 
-@lazy_kernel
-def step_all(
-    actions: Ints,
-    limits: Limits,
-    query_cost: float,
-    distances: Floats,
-    available: Mask,
-    masks: Mask,
-    counters: Ints,
-    choices: Ints,
-    costs: Floats,
-) -> tuple[Ints, Floats]:
-    """`step_one` in each running episode that has an action. Return the actions as applied, and the rewards."""
-    n = distances.shape[1]
-    applied = np.full(len(actions), NO_ACTION)
-    rewards = np.zeros(len(actions))
+@in_place_kernel
+def step_all(actions: Ints, limits: Limits, query_cost: float, state: StateArrays, out: Transitions) -> None:
+    """`step_one` in each running episode that has an action."""
     for i in range(len(actions)):
-        if actions[i] < 0 or counters[i, ROUND] > counters[i, ROUNDS]:
+        counters = state.counters[i]
+        if actions[i] < 0 or counters[ROUND] > counters[ROUNDS]:
+            out.applied[i] = NO_ACTION
             continue
-        applied[i] = step_one(
-            actions[i], limits, distances[i], available[i], masks[i], counters[i], choices[i]
+        distances = state.distances[i]
+        action = step_one(
+            actions[i], limits, distances, state.available[i], state.masks[i], counters, state.choices[i]
         )
-        if applied[i] == n:
-            rewards[i] -= query_cost
-        else:
-            rewards[i] -= distances[i, applied[i]]
-            costs[i] += distances[i, applied[i]]
-    return applied, rewards
+        out.applied[i] = action
+        if action == len(distances):
+            out.rewards[i] -= query_cost
+            continue
+        state.costs[i] += distances[action]
+        out.rewards[i] -= distances[action]
+        out.served[i] = True
+        out.ended[i] = counters[ROUND] > counters[ROUNDS]
 
 
 @in_place_kernel

@@ -4,7 +4,15 @@ import numpy as np
 
 from matchgym.core.arrays import Ints, Observation
 from matchgym.core.rules import allowance
-from matchgym.envs._batch.kernels import COUNTERS, INVALID, LAST_QUERY, QUERIES_LEFT, ROUND, ROUNDS
+from matchgym.envs._batch.kernels import (
+    COUNTERS,
+    INVALID,
+    LAST_QUERY,
+    QUERIES_LEFT,
+    ROUND,
+    ROUNDS,
+    StateArrays,
+)
 from matchgym.envs._config import Config
 from matchgym.envs._dynamics import State
 from matchgym.envs.source import Episode
@@ -29,6 +37,9 @@ class BatchState:
         self.costs = np.zeros(size)
         self.points = np.zeros((size, config.dimensions))
         self.servers = np.zeros((size, n * config.dimensions))
+        self.arrays = StateArrays(
+            self.distances, self.available, self.masks, self.counters, self.choices, self.costs
+        )
 
     @property
     def round(self) -> Ints:

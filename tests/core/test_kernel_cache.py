@@ -64,3 +64,22 @@ def test_two_cold_processes_and_a_damaged_file_do_no_harm(project, tmp_path):
 def test_a_kernel_that_the_cache_cannot_serve_is_refused():
     with pytest.raises(TypeError, match="pass a tuple"):
         kernel(lambda *arrays: arrays[0])
+
+
+@pytest.mark.parametrize("place", [0, 0.3, 0.99])
+def test_a_file_with_one_changed_byte_is_compiled_again_and_mended(tmp_path, monkeypatch, place):
+    def double(number):
+        return 2 * number
+
+    def cache_hits():
+        fresh = kernel(double)
+        assert fresh(21) == 42
+        return sum(fresh.stats.cache_hits.values())
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert (cache_hits(), cache_hits()) == (0, 1)
+    (path,) = tmp_path.iterdir()
+    content = bytearray(path.read_bytes())
+    content[int(place * len(content))] ^= 1
+    path.write_bytes(content)
+    assert (cache_hits(), cache_hits()) == (0, 1)

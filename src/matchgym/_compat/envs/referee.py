@@ -15,7 +15,23 @@ from matchgym.envs._batch.kernels import ROUNDS as ROUNDS
 
 open_round = kernels.apply_query_rule
 rule_on = kernels.step_one
-rule_on_all = kernels.step_all
+
+
+def rule_on_all(
+    actions: Ints,
+    limits: Limits,
+    query_cost: float,
+    distances: Floats,
+    available: Mask,
+    masks: Mask,
+    counters: Ints,
+    choices: Ints,
+    costs: Floats,
+) -> tuple[Ints, Floats]:
+    state = kernels.StateArrays(distances, available, masks, counters, choices, costs)
+    transitions = kernels.Transitions.none(len(actions))
+    kernels.step_all(actions, limits, query_cost, state, transitions)
+    return transitions.applied, transitions.rewards
 
 
 def start_rows(
