@@ -66,14 +66,14 @@ def environments():
     custom = drawn("Custom", instances=matchgym.Instance.from_points(SERVERS, REQUESTS))
     write_png(IMAGES / "own_data.png", frames(taxi, custom), overwrite=True)
 
-    booked = compare("Booked", "Booked, n = 60, budget 3", ["adaptive", "greedy"], seed=2, n=60, budget=3)
+    booked = compare("Booked", "Booked, n = 100, budget 5", ["greedy", "adaptive"], budget=5)
     booked.save_png(IMAGES / "booked.png", overwrite=True)
 
 
 def episodes():
     still = compare("Plane", "Plane, n = 100, separation 10", ["parsimonious"], separation=10)
     still.save_png(IMAGES / "episode.png", overwrite=True)
-    film = compare("Plane", "Plane, n = 24, separation 6", ["parsimonious"], seed=1, n=24, separation=6)
+    film = compare("Plane", "Plane, n = 24, separation 6", ["parsimonious"], seed=10, n=24, separation=6)
     film.save_gif(IMAGES / "episode.gif", overwrite=True)
 
 

@@ -16,53 +16,43 @@ if TYPE_CHECKING:
 
 PANEL = "Trip files"
 
+
+def _option(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=PANEL)
+
+
 Trips = Annotated[
     list[Path] | None,
-    typer.Option(
+    _option(
         "--trips",
-        metavar="FILE",
-        help="Trips as CSV, JSON or Parquet, also compressed, or a folder of such files. Repeatable.",
-        rich_help_panel=PANEL,
+        "Trips as CSV, JSON or Parquet, also compressed, or a folder of such files. Repeatable.",
+        "FILE",
     ),
 ]
-Date = Annotated[
-    str | None,
-    typer.Option(
-        "--date", metavar="YYYY-MM-DD", help="Keep the trips that start on this day.", rich_help_panel=PANEL
-    ),
-]
+Date = Annotated[str | None, _option("--date", "Keep only the trips that start on this day.", "YYYY-MM-DD")]
 Columns = Annotated[
     str | None,
-    typer.Option(
+    _option(
         "--columns",
-        metavar="ROLE=NAME,...",
-        help="Columns that are not recognised, by name or position, such as 'start=Begin,pickup_lat=7'. "
+        "Name the columns that are not recognised, or give their positions, as in 'start=Begin,pickup_lat=7'. "
         "The main roles are start, end, seconds, pickup_lon, pickup_lat, dropoff_lon and dropoff_lat.",
-        rich_help_panel=PANEL,
+        "ROLE=NAME,...",
     ),
 ]
 DateOrder = Annotated[
     str | None,
-    typer.Option(
+    _option(
         "--date-order",
-        metavar="mdy|dmy|ymd",
-        help="How to read a date such as 03/01/2022, where the file does not show it.",
-        rich_help_panel=PANEL,
+        "How to read a date such as 03/01/2022, where the file does not show it.",
+        "mdy|dmy|ymd",
     ),
 ]
 Encoding = Annotated[
     str | None,
-    typer.Option(
-        "--encoding",
-        metavar="NAME",
-        help="The encoding of text files, such as cp1251. Unicode is recognised without it.",
-        rich_help_panel=PANEL,
+    _option(
+        "--encoding", "The encoding of text files, such as cp1251. Unicode is recognised without it.", "NAME"
     ),
 ]
-
-
-def _option(name: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=PANEL)
 
 
 @dataclass(kw_only=True)
@@ -77,11 +67,16 @@ class TripChoices:
             "FILE",
         ),
     ] = None
-    speed: Annotated[float | None, _option("--speed", "Assumed for trips that have no end.", "KM/H")] = None
-    interval: Annotated[
-        float | None, _option("--interval", "Between the points of a path; 15 by default.", "SECONDS")
+    speed: Annotated[
+        float | None, _option("--speed", "The speed to assume for trips that have no end.", "KM/H")
     ] = None
-    box: Annotated[str | None, _option("--box", "Keep the trips within these degrees.", "W,S,E,N")] = None
+    interval: Annotated[
+        float | None,
+        _option("--interval", "The time between the points of a path; 15 by default.", "SECONDS"),
+    ] = None
+    box: Annotated[
+        str | None, _option("--box", "Keep only the trips within this box, in degrees.", "W,S,E,N")
+    ] = None
     drop_far: Annotated[bool, _option("--drop-far", "Drop trips with a swapped or far place.")] = False
 
     def choices(self) -> dict[str, Any]:

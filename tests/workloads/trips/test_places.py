@@ -1,5 +1,6 @@
 """Trips between stations get the right places, whatever else the list of stations holds."""
 
+import contextlib
 import importlib.util
 import json
 import re
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 from matchgym._runtime.errors import InputError, MissingExtra
+from matchgym.workloads.tables import database, parquet
 from matchgym.workloads.tables.shapes import centre
 from matchgym.workloads.trips.loading import load_trips
 
@@ -203,7 +205,14 @@ def geoparquet(path, shapes, **about):
     return path
 
 
-def test_geoparquet_in_feet_and_in_degrees(load, tmp_path):
+@pytest.mark.parametrize("duckdb_knows_shapes", ["true", "false"])
+def test_geoparquet_in_feet_and_in_degrees(load, tmp_path, monkeypatch, duckdb_knows_shapes):
+    @contextlib.contextmanager
+    def connect(**settings):
+        with database.connect(**settings) as connection:
+            yield connection.execute(f"SET enable_geoparquet_conversion = {duckdb_knows_shapes}")
+
+    monkeypatch.setattr(parquet, "connect", connect)
     shapely, pyproj = pytest.importorskip("shapely"), pytest.importorskip("pyproj")
     system = {
         key: value for key, value in pyproj.CRS(FEET).to_json_dict().items() if key not in ("area", "scope")

@@ -52,7 +52,8 @@ def table(names, row):
 def outline(x, y):
     """Many points along the edge, so that the cell is longer than Python's csv module usually allows."""
     ring = square(x, y)
-    return "MULTIPOLYGON (((" + ", ".join(f"{a} {b}" for a, b in ring[:1] * 7000 + ring) + ")))"
+    repeats = 7000 if x == ZONES[1][0] else 70
+    return "MULTIPOLYGON (((" + ", ".join(f"{a} {b}" for a, b in ring[:1] * repeats + ring) + ")))"
 
 
 PLACES = {

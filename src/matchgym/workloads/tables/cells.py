@@ -158,10 +158,11 @@ def numbers(cells: NDArray[Any], read: Callable[[str], float]) -> Floats:
     decimals = np.where(mark < 0, 0, np.strings.str_len(cells) - mark - 1)
     values = np.where(is_negative, -whole, whole) / _POWERS_OF_TEN[decimals]
 
-    # With up to 15 digits, both sides of that division are exact.
+    digit_count = is_digit.sum(axis=0, dtype=np.uint8)
     is_plain = (is_digit | is_mark | (codes == 0))[1:].all(axis=0) & (is_digit[0] | is_negative)
-    is_plain &= np.isin(is_digit.sum(axis=0, dtype=np.uint8), range(1, 16)) & (
-        is_mark.sum(axis=0, dtype=np.uint8) <= 1
-    )
+    is_plain &= (digit_count > 0) & (is_mark.sum(axis=0, dtype=np.uint8) <= 1)
+    # That division is exact only with up to 15 digits.
+    is_long = is_plain & (digit_count > 15)
+    values[is_long] = list(map(float, cells[is_long].tolist()))
     values[~is_plain] = convert(cells[~is_plain], read)
     return values

@@ -64,6 +64,7 @@ def centre(cell: str) -> tuple[float, float, float]:
         sign = np.sign(cross.sum()) * (1 if opens_polygon else -1)
         area += sign * cross.sum() / 2
         moment += sign * cross @ (here + following) / 6
-    if area > 0 and "POLYGON" in text:
-        return *(corners[0] + moment / area).tolist(), float(area)
-    return *corners.mean(axis=0).tolist(), 0.0
+    if area <= 0 or "POLYGON" not in text:
+        area = 0.0
+    lon, lat = corners[0] + moment / area if area else corners.mean(axis=0)
+    return float(lon), float(lat), float(area)

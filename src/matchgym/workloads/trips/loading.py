@@ -105,7 +105,7 @@ def load_trips(
 
     _check_not_empty(str(sources[0]) if len(sources) == 1 else "the set of files", readers, day)
     overlap = _overlap(sources, parts)
-    rows = np.concatenate(parts)
+    rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
     parts.clear()  # They are as large as `rows`.
     if drop_far:
         far = far_trips(rows[:, 2:])

@@ -102,10 +102,10 @@ class PlaceTable:
         unreadable = np.isinf(self.points).any(axis=1)
         if unreadable.any():
             raise InputError(
-                f"the place on {table.unit} {content.lines[unreadable.argmax()]} is unreadable; give degrees, "
+                f"the place on {table.unit} {content.lines[int(unreadable.argmax())]} is unreadable; give degrees, "
                 "GeoJSON, or well-known text"
             )
-        self._has_place = np.isfinite(self.points).all(axis=1) & self.points.any(axis=1)
+        self._has_place: Any = np.isfinite(self.points).all(axis=1) & self.points.any(axis=1)
         if not self._has_place.any():
             raise InputError("no id has a place; give a row for each, with its coordinates")
         survey = PlaceSurvey()

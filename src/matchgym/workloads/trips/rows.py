@@ -249,10 +249,10 @@ class TripReader:
         if way == "speed":
             return plausibility.kilometres(batch["places"][rows]) * 3600 / (self._choices.speed or 1)
         if way == "path":
-            return batch["steps"][rows] * (self._choices.interval or INTERVAL)
+            return np.asarray(batch["steps"][rows] * (self._choices.interval or INTERVAL))
         lengths = batch[way][rows]
         if lengths.dtype.kind == "f":
-            return lengths * DURATIONS[way]
+            return np.asarray(lengths * DURATIONS[way])
         if self._decimal_mark is None:
             # The coordinates show whether 1,234 is a thousand or one and a bit. A comma prevails.
             marks = {
