@@ -63,7 +63,7 @@ class Hindsight(NamedTuple):
 
     def regrets(self, request: int, available: Mask, slot: int = 0) -> Floats:
         """Each server's regret for an episode's next request, which is counted from 0. It is NaN for a used server."""
-        episode = Hindsight(*(array[slot : slot + 1] for array in self))
+        episode = Hindsight._make(array[slot : slot + 1] for array in self)
         free = np.flatnonzero(available)
         regret = np.full(len(available), np.nan)
         regret[free] = regrets_of(episode, request, free)

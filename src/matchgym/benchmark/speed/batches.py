@@ -1,6 +1,7 @@
 """Steps a second: of the single environment, of batches, and as batches grow."""
 
 import itertools
+import time
 from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -98,9 +99,9 @@ def steps(repeats: int) -> Iterator[Timing]:
         one_thread = batch_work(name, **arguments)
         yield beside_poles(f"batch: {what}", one_thread, aim)
         if aim is not None:
-            two, one = race(batch_work(name, threads=2, **arguments), one_thread, repeats)
+            two, one = race(batch_work(name, threads=2, **arguments), one_thread, repeats, time.perf_counter)
             remark = f"{one / two:.2f} × its rate"
-            yield Timing("  with threads=2", two, "one thread", one, 1 / _TWO_THREADS, remark)
+            yield Timing("  with threads=2, by the clock", two, "one thread", one, 1 / _TWO_THREADS, remark)
 
 
 def growth() -> Iterator[Timing]:
@@ -113,9 +114,9 @@ import sys, time
 from matchgym.benchmark.speed.batches import batch_work
 work = batch_work('Plane', {size}, {n})
 work()
-start = time.perf_counter()
+start = time.process_time()
 units = sum(work() for _ in range({max(1, 200_000 // (n * size))}))
-print((time.perf_counter() - start) / units, end=' ', file=sys.stderr)
+print((time.process_time() - start) / units, end=' ', file=sys.stderr)
 """
         _, printed = in_new_process("-c", code + PEAK)
         seconds, _, memory = printed.partition(" ")

@@ -30,15 +30,17 @@ class Timing(NamedTuple):
 Work = Callable[[], int]
 
 
-def _seconds_a_unit(work: Work) -> float:
-    start = time.perf_counter()
-    units = work()
-    return (time.perf_counter() - start) / units
-
-
-def race(ours: Work, peer: Work, repeats: int) -> tuple[float, float]:
+def race(
+    ours: Work, peer: Work, repeats: int, clock: Callable[[], float] = time.process_time
+) -> tuple[float, float]:
     """The median seconds a unit for each, after a turn that compiles and warms up."""
-    turns = [(_seconds_a_unit(ours), _seconds_a_unit(peer)) for _ in range(repeats + 1)]
+
+    def seconds_a_unit(work: Work) -> float:
+        start = clock()
+        units = work()
+        return (clock() - start) / units
+
+    turns = [(seconds_a_unit(ours), seconds_a_unit(peer)) for _ in range(repeats + 1)]
     our_median, peer_median = np.median(turns[1:], axis=0).tolist()
     return our_median, peer_median
 
