@@ -100,6 +100,13 @@ def test_true_is_no_server(actions):
         as_actions(actions, len(actions))
 
 
+@pytest.mark.parametrize("actions", [[0, -1], [3, 0], np.array([-1, 0], np.int8)])
+def test_actions_outside_the_space_are_refused(actions):
+    assert as_actions([0, 2], 2, 3).tolist() == [0, 2]
+    with pytest.raises(InputError, match="2 whole numbers from 0 to 2"):
+        as_actions(actions, 2, 3)
+
+
 @pytest.mark.parametrize("asked", [{"ask": "policy"}, {"nearest": 3}])
 def test_a_view_does_not_override_the_benchmarks(asked):
     def first(view):

@@ -273,8 +273,11 @@ def as_actions(given: Any, size: int, count: int | None = None, *, booleans: boo
     actions = np.asarray(given.cpu() if hasattr(given, "cpu") else given)
     has_booleans = actions.dtype.kind == "b" or not kinds.isdisjoint((bool, np.bool_))
     well_formed = actions.shape == (size,) and actions.dtype.kind in "iub" and (booleans or not has_booleans)
-    if well_formed and (count is None or 0 <= actions.min() <= actions.max() < count):
-        return actions.astype(np.int64)
+    if well_formed:
+        actions = actions.astype(np.int64)
+        # Read as unsigned, a negative action is huge, so one comparison checks both ends.
+        if count is None or not np.count_nonzero(actions.view(np.uint64) >= count):
+            return actions
     wanted = "1 whole number" if size == 1 else f"{size} whole numbers"
     span = "" if count is None else f" from 0 to {count - 1}"
     raise InputError(f"the actions are outside the action space; give {wanted}{span}")
