@@ -9,8 +9,11 @@ from scipy import stats
 import matchgym
 from matchgym import InputError, Instance, UnsupportedSetting, evaluate, make_policy, summarize
 from matchgym.baselines import BASELINES, Combine, Greedy, Parsimonious, SimpleAlgorithm
+from matchgym.baselines._replay import Plan, RequestBatch, can_replay
+from matchgym.benchmark._make_env import make_env
+from matchgym.benchmark._runner.fast.replay import Replay
 from matchgym.benchmark.reports.tables import to_json
-from matchgym.benchmark.running.episodes import WholeEpisodes, make_env
+from matchgym.core.policy import policy_rng
 
 from helpers import any_rule, arbitrary_oracle, custom, nasty, real_trips, servers_chosen, trace
 
@@ -19,7 +22,7 @@ COMPOSED = [
     "direct(random)",
     "combine(hst-greedy, parsimonious(robust), unit=1)",
 ]
-COMPILED = [name for name in [*BASELINES, *COMPOSED] if getattr(make_policy(name), "compiled", False)]
+COMPILED = [name for name in [*BASELINES, *COMPOSED] if can_replay(make_policy(name))]
 
 
 def nearest(obs):
@@ -44,9 +47,16 @@ def test_compiled_and_stepped_baselines_choose_the_same_servers(name):
             **oracle,
         )
         steps, info = trace(env, make_policy(name), seed)
-        whole, rule = WholeEpisodes(env.episode, seed), env.task.terms.rule
-        assert whole.choices(make_policy(name), rule)[0].tolist() == servers_chosen(steps)
-        assert whole.play(make_policy(name), rule).figures._asdict() == info
+        replayed = Replay(env.episode, seed).rollout(make_policy(name), env.setting.rule)
+        assert {key: getattr(replayed, key) for key in info} == info
+        assert list(replayed.query_rounds) == env.state.query_rounds
+
+        policy, answers, rounds = make_policy(name), env.episode.answers, range(1, env.setting.rounds + 1)
+        policy.reset(env.setting, policy_rng(seed))
+        asked = np.array([t in answers for t in rounds])
+        predictions = np.array([answers.get(t, np.zeros(env.n)) for t in rounds], np.int8)
+        batch = RequestBatch(env.episode.optimum().distances, asked, predictions)
+        assert Plan(policy).replay(batch).tolist() == servers_chosen(steps)
 
 
 def test_evaluate_pairs_episodes_for_every_kind_of_policy():
@@ -70,9 +80,9 @@ def test_evaluate_pairs_episodes_for_every_kind_of_policy():
 
 def test_users_algorithms_serve_as_subroutines_and_are_never_shown_the_future():
     class Peeking(Greedy):
-        def serve_all(self, feed):
-            assert len(feed.rows) == 1
-            return super().serve_all(feed)
+        def serve(self, row, prediction=None):
+            assert row.base is None or row.base.size == row.size  # It is no view of the whole table.
+            return super().serve(row, prediction)
 
     policies = [Parsimonious(Greedy()), Parsimonious(Nearest()), Parsimonious(Peeking())]
     assert evaluate("Plane", policies, 3, n=20, separation=5).groupby("episode")["cost"].nunique().eq(1).all()

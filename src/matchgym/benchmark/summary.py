@@ -11,7 +11,6 @@ import pandas as pd
 
 from matchgym._runtime.errors import InputError, one_of
 from matchgym.benchmark.intervals import LEVEL, Sample, for_all_pairs, ratio_of_means
-from matchgym.benchmark.intervals import mean_interval as mean_interval
 
 _MEANS = ["queries", "prediction_error", "invalid_actions", "cost", "optimal_cost", "seconds"]
 #: Each kind of ratio, with the name of its paired differences. The last one that the runs have ranks.

@@ -348,3 +348,20 @@ def test_the_chase_is_summarised_without_a_warning_and_its_layout_file_is_watche
     assert summary["layout"].tolist() == ["mine", "mine", "even", "even"]
     with pytest.raises(InputError, match=r"other settings \(grid\)"):
         saved([0.0, 0.2, 0.35, 0.9])
+
+
+def test_a_source_that_reads_the_rule_gets_each_grid_points_own():
+    class Spaced(FixedSource):
+        n = 4
+        extent = Extent(9.0, np.zeros(1), np.full(1, 9.0))
+
+        def __init__(self, gap=1):
+            self.gap = gap
+
+        def draw(self, rng, index):
+            return matchgym.Instance.from_points(np.zeros(4), np.full(4, self.gap))
+
+        def begin(self, terms, *rest):
+            return FixedSource.begin(Spaced(terms.rule.separation), terms, *rest)
+
+    assert sweep(Spaced, "greedy", {"separation": [1, 2]}, 1)["cost"].tolist() == [4, 8]

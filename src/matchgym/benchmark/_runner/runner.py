@@ -70,7 +70,7 @@ def attempt(job: Job) -> Result:
         return job.play()
     advice = (
         f"The task is {job.task}. A policy declines a setting that it cannot run by raising "
-        "matchgym.UnsupportedSetting in reset(setting, rng)"
+        "matchgym.UnsupportedSetting, in reset(setting, rng) or when it is asked to act"
     )
     try:
         return job.play()

@@ -34,13 +34,9 @@ class FastEpisodes(Episodes):
     def make(self, point: Point) -> Any:
         """Make an environment only once for consecutive jobs, since large data take long to prepare."""
         last = self._last_made
-        if not (
-            last
-            and last["env"] is self.env
-            and last["arguments"] is self.arguments
-            and last["point"] is point
-        ):
-            last.update(env=self.env, arguments=self.arguments, point=point, made=super().make(point))
+        made_of = id(self.env), id(self.arguments), id(point)
+        if last.get("made_of") != made_of:  # All three are kept, so that those ids stay theirs.
+            last.update(made=super().make(point), made_of=made_of, kept=(self.env, self.arguments, point))
         return last["made"]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -61,9 +57,8 @@ class FastEpisodes(Episodes):
         """Step those players in batches that can act on one."""
         batched = [label for label, player in players.items() if is_batched(player)]
         size = batches.batch_size(env)
-        for start, draw, label in itertools.product(
-            range(0, len(self.seeds), size), range(self.draws), batched
-        ):
+        starts = range(0, len(self.seeds), size)
+        for start, draw, label in itertools.product(starts, range(self.draws), batched):
             seeds = self.seeds[start : start + size]
             rollouts = batches.rollouts(env, players[label], seeds, draw, label)
             for seed, played in zip(seeds, rollouts, strict=True):

@@ -192,11 +192,10 @@ def _grouped(job: Episodes, points: Sequence[Point], varying: Collection[str]) -
     """The points, in groups that differ only in the arguments `varying`."""
     groups: dict[object, list[Point]] = {}
     for point in points:
-        fixed = {name: value for name, value in point.arguments.items() if name not in varying}
-        if is_users_oracle(point.arguments.get("oracle", job.arguments.get("oracle"))):
-            fixed = dict(
-                point.arguments
-            )  # Such an oracle sees the rule, so its answers cannot serve another.
+        oracle = point.arguments.get("oracle", job.arguments.get("oracle"))
+        # A user's oracle or source sees every argument, so nothing that it gives may serve another point.
+        ignored = () if job.env.is_own or is_users_oracle(oracle) else varying
+        fixed = {name: value for name, value in point.arguments.items() if name not in ignored}
         key = tuple((name, value if np.isscalar(value) else id(value)) for name, value in fixed.items())
         groups.setdefault(key, []).append(point)
     return list(groups.values())
