@@ -144,7 +144,7 @@ def test_the_price_of_queries_ranks_and_leaves_the_ratio_alone():
 
 
 def test_one_threads_compiling_does_not_move_anothers_clock():
-    start, other = jit.clock(), threading.Thread(target=jit._waiting.on_start, args=[None])
+    start, other = jit.clock(), threading.Thread(target=jit._timer.on_start, args=[None])
     wall = time.perf_counter()
     other.start()
     other.join()

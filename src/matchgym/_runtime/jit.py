@@ -130,9 +130,9 @@ class _LazyDispatcher(CPUDispatcher):  # type: ignore[misc]
         # Both clocks stood still in the kernels that it called, so this is its own time.
         own_seconds = _processor_clock() - processor_start
         self._seconds_used += own_seconds
-        _waiting.processor_seconds += own_seconds
+        _timer.processor_seconds += own_seconds
         own_wait = clock() - start
-        _waiting.seconds += own_wait
+        _timer.seconds += own_wait
         return _as_numba_returns(result)
 
 
@@ -149,7 +149,7 @@ def _as_numba_returns(result: Any) -> Any:
     return result.item() if isinstance(result, np.generic) else result
 
 
-class _Waiting(threading.local, event.Listener):  # type: ignore[misc]
+class _WaitTimer(threading.local, event.Listener):  # type: ignore[misc]
     """The time that the current thread has spent on kernels that were not ready."""
 
     seconds = 0.0
@@ -171,11 +171,11 @@ class _Waiting(threading.local, event.Listener):  # type: ignore[misc]
 
 def clock() -> float:
     """Seconds on a clock that stands still while kernels are compiled, are loaded, or run uncompiled."""
-    return time.perf_counter() - _waiting.seconds
+    return time.perf_counter() - _timer.seconds
 
 
 def _processor_clock() -> float:
-    return time.thread_time() - _waiting.processor_seconds
+    return time.thread_time() - _timer.processor_seconds
 
 
 def _is_ours(compiling: Any) -> bool:
@@ -213,8 +213,8 @@ class _Notice(event.Listener):  # type: ignore[misc]
             )
 
 
-_waiting = _Waiting()
-event.register("numba:compiler_lock", _waiting)
+_timer = _WaitTimer()
+event.register("numba:compiler_lock", _timer)
 event.register("numba:compile", _Notice())
 
 
