@@ -209,7 +209,7 @@ def test_bench_replays_the_worst_sequences(written):
 
 def test_labels_stay_text_and_inside_the_folder(written):
     folder, summary = written
-    assert len({path.name.lower() for path in (folder / "worst").glob("*.json")}) == len(summary)
+    assert len({path.name.lower() for path in (folder / "worst").iterdir()}) == len(summary)
     assert "<b>" not in (folder / "report.html").read_text(encoding="utf-8")
     assert f"'{HOSTILE}" in pd.read_csv(folder / "summary.csv")["policy"].tolist()
     assert r"\$x\_1\$ 100\%" in (folder / "summary.tex").read_text(encoding="utf-8")

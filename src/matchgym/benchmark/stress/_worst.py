@@ -1,5 +1,6 @@
 """What is done with each row's worst episode: it is saved, audited and drawn, and a command replays it."""
 
+import io
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,12 +15,13 @@ from matchgym.benchmark._runner.fast.workers import Workers
 from matchgym.benchmark._runner.jobs import Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, labelled, runs_of
-from matchgym.benchmark.stress.table import rows_of
+from matchgym.benchmark.stress._verdict import verdicts
+from matchgym.benchmark.stress.table import adversary_name, rows_of
 from matchgym.benchmark.stress.trial import TrialJob, set_up, worst_of
 from matchgym.core.instance import Instance
 
 #: Above this n an audit or a picture would take longer than its trial.
-LARGEST_SHOWN = 1000
+_LARGEST_SHOWN = 1000
 #: A randomised policy is audited by its mean over this many fresh seeds.
 _AUDITED_SEEDS = 20
 _NO_NAME = "FILE.py:OBJECT"
@@ -79,7 +81,9 @@ def audits(
 ) -> pd.DataFrame:
     """The adherence and the prefix ratio in each round of each worst instance, for policies that never asked."""
     by_policy = summary.groupby("policy")[["queries", "randomised"]].transform("any")
-    audited = summary[~by_policy["queries"] & summary["worst_file"].notna() & (summary["n"] <= LARGEST_SHOWN)]
+    audited = summary[
+        ~by_policy["queries"] & summary["worst_file"].notna() & (summary["n"] <= _LARGEST_SHOWN)
+    ]
     rows = rows_of(audited)
     work = []
     for row in rows:
@@ -95,10 +99,22 @@ def audits(
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
-def draw(job: TrialJob, result: Result, path: Path) -> None:
-    """Write a PNG of a row's worst episode, beside the optimum."""
+def pictures(summary: pd.DataFrame, played: Sequence[tuple[TrialJob, Result]]) -> dict[str, bytes]:
+    """By caption, a PNG of the episode that each policy's verdict names first, beside the optimum."""
+    from PIL import Image
+
     from matchgym.benchmark.reports.side_by_side import Comparison
 
-    match = set_up(job.trial, job.policy, worst_of(result))
-    seed = result.extra["row"]["worst_seed"]
-    Comparison(match.env, {job.label: match.policy}, seed, job.task).save_png(path, overwrite=True)
+    drawn = {}
+    for verdict in verdicts(summary):
+        row = verdict.with_true or verdict.with_false
+        if row is None or row.n > _LARGEST_SHOWN:
+            continue
+        job, result = played[row.Index]
+        match = set_up(job.trial, job.policy, worst_of(result))
+        seed = result.extra["row"]["worst_seed"]
+        frame = Comparison(match.env, {job.label: match.policy}, seed, job.task).still()
+        png = io.BytesIO()
+        Image.fromarray(frame).save(png, "png")
+        drawn[f"The worst episode of {row.policy}, on {adversary_name(row)}."] = png.getvalue()
+    return drawn

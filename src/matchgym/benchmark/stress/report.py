@@ -73,7 +73,7 @@ class Findings(NamedTuple):
 
     growth: pd.DataFrame
     audits: pd.DataFrame
-    pictures: list[Picture]
+    pictures: Mapping[str, bytes]
 
 
 def save_stress(
@@ -96,7 +96,9 @@ def save_stress(
     if findings is not None:
         lines = verdict_lines(summary, Path())
         page[:0] = [Heading("The verdict"), f"{VERDICT} Run the commands in this folder.", *lines]
-        page += [Heading("The worst episodes"), *findings.pictures] if findings.pictures else []
+        if findings.pictures:
+            page.append(Heading("The worst episodes"))
+            page += [Picture(png, caption) for caption, png in findings.pictures.items()]
         files["verdict.txt"] = "\n".join(map(printable, lines))
         if figure := growth_figure(findings.growth):
             page += [Heading("Against n"), Picture(figure, _GROWTH_CAPTION)]

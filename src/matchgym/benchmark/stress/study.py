@@ -16,7 +16,6 @@ from matchgym.benchmark._runner.jobs import Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, resolve_policies
 from matchgym.benchmark.stress import _worst
-from matchgym.benchmark.stress._verdict import verdicts
 from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
 from matchgym.benchmark.stress.trial import TrialJob, worst_of
 from matchgym.core.policy import Policy
@@ -90,22 +89,13 @@ def _write_report(
     settings: Mapping[str, Any],
     command: str | None,
 ) -> None:
-    from matchgym.benchmark.reports._writer import Picture
     from matchgym.benchmark.stress.report import Findings, save_stress
 
     table = _only(played, plan.table())
-    pictures = []
-    for verdict in verdicts(summary):
-        row = verdict.with_true or verdict.with_false
-        if row and row.n <= _worst.LARGEST_SHOWN:
-            path = (folder / row.worst_file).with_suffix(".png")
-            job, result = table[row.Index]
-            _worst.draw(job, result, path)
-            pictures.append(
-                Picture(path.read_bytes(), f"The worst episode of {row.policy} on {row.adversary}.")
-            )
     findings = Findings(
-        _summary(_only(played, plan.growth())), _worst.audits(summary, table, workers), pictures
+        growth=_summary(_only(played, plan.growth())),
+        audits=_worst.audits(summary, table, workers),
+        pictures=_worst.pictures(summary, table),
     )
     curves = _summary(_only(played, plan.curves()))
     errors = _summary(_only(played, plan.errors()))
