@@ -122,7 +122,7 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
             raise gym.error.ResetNeeded('an episode has ended; call reset(options={"reset_mask": ...}) first')
         rewards, terminated = self.dynamics.advance(as_actions(actions, self.num_envs, self.config.actions))
         self._begin(waiting)
-        infos = self._finish(terminated) if terminated.any() else {}
+        infos = self._finish(terminated) if np.count_nonzero(terminated) else {}
         if self.render_mode == "human":
             self.render()
         infos = self._running_results(~self._ended, infos)
