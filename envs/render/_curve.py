@@ -44,6 +44,8 @@ class Curve:
     def show(self, scene: Scene) -> None:
         """Show the rounds that this scene has behind it."""
         costs = np.r_[0, scene.costs]
+        if len(scene.waiting):  # The curve leads up to the round at hand, where a query may stand.
+            costs = np.r_[costs, costs[-1]]
         self._cost.set_data(np.arange(len(costs)), costs)
         self._optimum.set_data(np.arange(len(scene.optimal_costs) + 1), np.r_[0, scene.optimal_costs])
         rounds = np.array(scene.query_rounds, np.int64)

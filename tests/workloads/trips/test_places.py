@@ -171,6 +171,20 @@ def zipped(folder):
     return folder.with_suffix(".zip")
 
 
+def test_a_shapefile_has_its_own_encoding(load, tmp_path):
+    shapefile = pytest.importorskip("shapefile")
+    with shapefile.Writer(str(tmp_path / "docks"), encoding="cp1251") as writer:
+        writer.field("name", "C")
+        for name, lon in (("Север", 37.5), ("Юг", 37.75)):
+            writer.point(lon, 55.5)
+            writer.record(name)
+    write(tmp_path / "docks.cpg", "ANSI 1251")
+    trips = load(ZONED.replace(",1,2", ",Юг,Север"), tmp_path / "docks.shp", encoding="utf-8")
+    assert as_rows(trips)[0][2:] == [37.75, 55.5, 37.5, 55.5]
+    with pytest.raises(InputError, match=r"docks\.shp: no column is recognised as start"):
+        load_trips(tmp_path / "docks.shp")
+
+
 def test_a_shapefile_in_feet(load, shapefile_parts):
     for places in (zipped(shapefile_parts), shapefile_parts, shapefile_parts / "zones.shp"):
         assert as_rows(load(ZONED, places))[0][2:] == CENTRES

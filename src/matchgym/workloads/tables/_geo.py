@@ -1,5 +1,6 @@
 """Maps in shapefiles and GeoParquet, through the libraries of the `geo` extra."""
 
+import codecs
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,7 +15,6 @@ from matchgym.workloads.tables.opening import Source
 from matchgym.workloads.tables.shapes import well_known_text
 from matchgym.workloads.tables.table import Batch
 
-SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
 #: The coordinate system of longitude and latitude.
 DEGREES = "OGC:CRS84"
 
@@ -72,7 +72,9 @@ class ShapefileTable:
             raise InputError(
                 f"{source} is a shapefile without its .dbf part; give the zip archive of all its parts"
             )
-        encoding = source.encoding or ("cp1252" if b"1252" in (code_page or b"") else "utf-8")
+        encoding = "utf-8"
+        with suppress(LookupError, ValueError):  # The .cpg part says UTF-8, 1252 or ANSI 1252.
+            encoding = codecs.lookup((code_page or b"").decode().split()[-1]).name
         self._rows = []
         try:
             parts = {"shp": io.BytesIO(outlines), "dbf": io.BytesIO(attributes)}

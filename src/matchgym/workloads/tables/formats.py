@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable
 
 from matchgym._runtime.errors import InputError
-from matchgym.workloads.tables._geo import SHAPEFILE_MAGIC, ShapefileTable
+from matchgym.workloads.tables._geo import ShapefileTable
 from matchgym.workloads.tables.cells import tidy
 from matchgym.workloads.tables.csv import CsvTable
 from matchgym.workloads.tables.json import JsonTable
-from matchgym.workloads.tables.opening import HEAD, Source
+from matchgym.workloads.tables.opening import HEAD, SHAPEFILE_MAGIC, Source
 from matchgym.workloads.tables.parquet import MAGIC, ParquetTable
 from matchgym.workloads.tables.table import Table
 

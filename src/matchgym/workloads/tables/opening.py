@@ -22,6 +22,7 @@ from matchgym.workloads.tables.decoding import WORKBOOK, find_encoding, likely_p
 
 #: How much of a file is looked at to find its encoding, its format and its header.
 HEAD = 2**18
+SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
 DATA_SUFFIXES = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xls", ".ods"}
@@ -79,7 +80,8 @@ class Source:
     def encoding_advice(self) -> str:
         """What to tell the user of a file that is not Unicode, whose encoding had to be guessed."""
         head = self.head()
-        if self.encoding or head.startswith(b"PAR1") or find_encoding(head, None, self) != "cp1252":
+        is_binary = head.startswith((b"PAR1", SHAPEFILE_MAGIC))
+        if self.encoding or is_binary or find_encoding(head, None, self) != "cp1252":
             return ""
         pages = " or ".join(likely_pages(head)) or "its code page"
         return f"it is not UTF-8 and was read as cp1252, so give its --encoding, perhaps {pages}"
