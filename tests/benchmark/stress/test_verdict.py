@@ -118,6 +118,10 @@ def test_the_report_shows_the_worst_episode_the_growth_and_the_audit():
     np.testing.assert_allclose(growth.loc[policies], [[15, 255], [7, 15], [7, 7]], rtol=1e-3)
     audits = pd.read_csv("run/audit.csv").groupby("policy")[["adherence", "prefix_ratio"]].max()
     np.testing.assert_allclose(audits, [[127, 255], [1, 15]], rtol=1e-3)  # Without direct, which asks.
+    assert (
+        f"--instances {shlex.quote(str(Path('run/worst/1-greedy--ChaseSearch.json')))} --policy greedy"
+        in Path("run/verdict.txt").read_text(encoding="utf-8")
+    )
     assert Path("run/report.html").read_text(encoding="utf-8").count("<img") == len(policies) + 2
 
 

@@ -14,7 +14,7 @@ from matchgym.benchmark.reports.tables import number
 from matchgym.benchmark.stress._figures import audit_figure, growth_figure
 from matchgym.benchmark.stress._figures import bounds_figure as bounds_figure
 from matchgym.benchmark.stress._figures import errors_figure as errors_figure
-from matchgym.benchmark.stress._verdict import VERDICT, verdict_lines
+from matchgym.benchmark.stress._verdict import VERDICT
 from matchgym.benchmark.stress._worst import save_worst as save_worst
 from matchgym.benchmark.stress.table import TITLE, adversary_name, stress_cells, stress_notes
 from matchgym.benchmark.stress.trial import LARGEST_SAVED_STAR
@@ -69,8 +69,9 @@ def _audit_cells(audits: pd.DataFrame) -> pd.DataFrame:
 
 
 class Findings(NamedTuple):
-    """What a report shows of the worst instances: how they grow with n, their audits, and their pictures."""
+    """What a report shows of the worst instances: the verdict, their growth with n, their audits and pictures."""
 
+    verdict: list[str]
     growth: pd.DataFrame
     audits: pd.DataFrame
     pictures: Mapping[str, bytes]
@@ -94,12 +95,11 @@ def save_stress(
     page: list[Part] = [Heading("The table"), _METHOD, cells, *stress_notes(summary)]
     files: dict[str, Content] = {"summary.csv": summary, "summary.tex": cells, "curves.csv": curves}
     if findings is not None:
-        lines = verdict_lines(summary, Path())
-        page[:0] = [Heading("The verdict"), f"{VERDICT} Run the commands in this folder.", *lines]
+        page[:0] = [Heading("The verdict"), VERDICT, *findings.verdict]
         if findings.pictures:
             page.append(Heading("The worst episodes"))
             page += [Picture(png, caption) for caption, png in findings.pictures.items()]
-        files["verdict.txt"] = "\n".join(map(printable, lines))
+        files["verdict.txt"] = "\n".join(map(printable, findings.verdict))
         if figure := growth_figure(findings.growth):
             page += [Heading("Against n"), Picture(figure, _GROWTH_CAPTION)]
             files |= {"growth.csv": findings.growth, "growth.png": figure}

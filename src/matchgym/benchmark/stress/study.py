@@ -16,6 +16,7 @@ from matchgym.benchmark._runner.jobs import Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, resolve_policies
 from matchgym.benchmark.stress import _worst
+from matchgym.benchmark.stress._verdict import verdict_lines
 from matchgym.benchmark.stress.plan import KEYS, Plan, Trial
 from matchgym.benchmark.stress.trial import TrialJob, worst_of
 from matchgym.core.policy import Policy
@@ -78,29 +79,6 @@ def _episodes(played: _Played) -> pd.DataFrame:
         {**_names(job), **episode} for job, result in played for episode in result.episodes.to_dict("records")
     ]
     return _frame(rows, None if rows else ["policy", *KEYS])
-
-
-def _write_report(
-    folder: Path,
-    plan: Plan,
-    played: _Played,
-    summary: pd.DataFrame,
-    workers: Workers,
-    settings: Mapping[str, Any],
-    command: str | None,
-) -> None:
-    from matchgym.benchmark.stress.report import Findings, save_stress
-
-    table = _only(played, plan.table())
-    findings = Findings(
-        growth=_summary(_only(played, plan.growth())),
-        audits=_worst.audits(summary, table, workers),
-        pictures=_worst.pictures(summary, table),
-    )
-    curves = _summary(_only(played, plan.curves()))
-    errors = _summary(_only(played, plan.errors()))
-    episodes = _episodes(_only(played, plan.table() + plan.curves()))
-    save_stress(folder, summary, curves, episodes, settings, command, errors, findings=findings)
 
 
 def stress(
@@ -185,5 +163,16 @@ def stress(
             instances = (worst_of(result) for _, result in table)
             summary["worst_file"] = _worst.save_worst(Path(saved_in), summary, instances)
         if place is not None:
-            _write_report(place, plan, played, summary, workers, settings, command)
+            from matchgym.benchmark.stress.report import Findings, save_stress
+
+            findings = Findings(
+                verdict=verdict_lines(summary, out),
+                growth=_summary(_only(played, plan.growth())),
+                audits=_worst.audits(summary, table, workers),
+                pictures=_worst.pictures(summary, table),
+            )
+            curves = _summary(_only(played, plan.curves()))
+            errors = _summary(_only(played, plan.errors()))
+            runs = _episodes(_only(played, plan.table() + plan.curves()))
+            save_stress(place, summary, curves, runs, settings, command, errors, findings=findings)
     return summary
