@@ -58,7 +58,6 @@ _OUTPUTS = (
     "tasks.tex",
     "verdict.txt",
     "worst/[0-9]*--*.json",
-    "worst/[0-9]*--*.png",
 )
 
 

@@ -77,6 +77,13 @@ def query(path: Path, sql: str = "FROM results") -> pd.DataFrame:
 
 def count(path: Path, keys: Sequence[str]) -> tuple[int, int]:
     """A file's number of rows, and how many of them differ in those of the columns `keys` that it has."""
+    status = path.stat()
+    return _count(path.absolute(), tuple(keys), (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@functools.lru_cache(maxsize=1)
+def _count(path: Path, keys: tuple[str, ...], _state: object) -> tuple[int, int]:
+    """A report opens one file several times, so the counts are kept until the file's state changes."""
     columns = query(path, "FROM results LIMIT 0").columns
     quoted = ", ".join('"' + name.replace('"', '""') + '"' for name in keys if name in columns)
     for kept in ("hash", "row"):  # Hashes are quick and small, but only the rows themselves prove a repeat.
