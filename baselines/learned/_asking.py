@@ -80,7 +80,7 @@ def question(now: Situation, surprise_rate: float) -> Question:
     # Where surprises are common, keep the pace of `adaptive`, but wait for a round with high stakes.
     if_common = 4 * now.overdue + 2 * now.relative_stakes
     # Where they are rare, a query settles those since the last. The scarcer queries are, the higher the stakes must be.
-    if_rare = 2.4 + 3 * now.stakes + 4.5 * now.supply + 1.2 * now.queries + 1.5 * now.unsettled
+    if_rare = 2.6 + 3 * now.stakes + 4.5 * now.supply + 1.2 * now.queries + 1.5 * now.unsettled
     # A chain that nothing has explained yet can be ended now. One that a prediction has explained needs no query.
     if_rare += 1.5 * now.in_chain - 12 * now.foreseen
 

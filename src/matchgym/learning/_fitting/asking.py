@@ -15,13 +15,13 @@ from matchgym.baselines.learned._v2 import Move, UnguardedV2, WeightsV2
 from matchgym.envs.env import MatchingEnv
 from matchgym.learning._fitting.serving import Notes, play
 
-# The chance that a decision on the very edge is played both ways. Where surprises are common there are five times
-# as many decisions, and so the chance is a fifth of this.
+# The chance that a decision on the very edge is played both ways. Where surprises are common there are many more
+# decisions, and so the chance is an eighth of this.
 _CHANCE = 0.15
 # A saving counts for at most this share of OPT.
 _LARGEST_SAVING = 0.25
-# The variance of a saving, over that of a weight before any pair. Their deviations are about 11 and 0.3 units of worth.
-_RIDGE = 1400.0
+# The variance of a saving, over that of a weight before any pair. Their deviations are about 15 and 0.2 units of worth.
+_RIDGE = 6000.0
 
 
 class Pupil(UnguardedV2, Notes):
@@ -61,7 +61,7 @@ class AskingLearner:
         optimal_cost = env.episode.optimum().cost
         for now, question in pupil.questions.items():
             worth = pupil.worth_of_asking(question)
-            chance = _CHANCE * math.exp(-abs(worth) / 2) / (1 + 4 * question.common)
+            chance = _CHANCE * math.exp(-abs(worth) / 2) / (1 + 7 * question.common)
             if rng.random() >= chance or optimal_cost == 0:
                 continue
             assert isinstance(pupil.weights, WeightsV2)
