@@ -243,8 +243,10 @@ class UnguardedV2(UnguardedV1):
             return False
         signs = self.features.evidence.signs
         limits = setting.rule.limits(setting.rounds)
+        # Under a separation, do not wait for an opening in the last round, where a query is of no use.
+        last = setting.rounds - 1 if (setting.separation or 1) > 1 else setting.rounds
         _, after_waiting = allowance(
-            limits, setting.rounds, self.features.now + 1, signs.predicted_at, signs.predictions
+            limits, last, self.features.now + 1, signs.predicted_at, signs.predictions
         )
         return after_waiting < queries_left
 

@@ -26,6 +26,7 @@ def one_walk_in(round_):
     """Fifty requests at the places of their servers, but for one that comes far from its own."""
     servers = np.random.default_rng(0).random((50, 2))
     servers[round_ - 1] = 0.95, 0.95
+    servers[-1] = 0.1, 0.1
     requests = servers.copy()
     requests[round_ - 1] = servers[-1] + 0.03
     return Instance.from_points(servers, requests)
