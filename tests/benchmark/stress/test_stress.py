@@ -155,6 +155,7 @@ def test_an_infinite_ratio_is_shown_and_saved(tmp_path):
     assert sorted(worst.servers) == sorted(worst.requests)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_table():
     arguments = SMALL | {"adversaries": ["StarRandomBudget", "LineSearch"]}
     here, there = (matchgym.stress([nearest, AsksWhenHit], jobs=jobs, **arguments) for jobs in (1, 2))
@@ -218,6 +219,7 @@ def test_labels_stay_text_and_inside_the_folder(written):
 def test_the_plot_draws_the_bounds_against_b_and_k(written):
     folder, _ = written
     assert (folder / "bounds.png").read_bytes().startswith(b"\x89PNG")
+    assert (folder / "errors.png").read_bytes().startswith(b"\x89PNG")
     budget, separation, random_budget, _ = bounds_figure(pd.read_csv(folder / "curves.csv")).axes
     for axes, formula in ((budget, lambda x: 24 / x - 1), (separation, lambda x: 2 * x - 1)):
         for line in axes.lines[:2]:  # The bound, and parsimonious on it.
@@ -227,6 +229,7 @@ def test_the_plot_draws_the_bounds_against_b_and_k(written):
     assert "fixed schedules only" in random_budget.get_title()
 
 
+@pytest.mark.slow
 def test_the_plot_says_where_a_cooldown_leaves_a_bound(tmp_path):
     matchgym.stress("greedy", adversaries="StarRandomSeparation", n=6, cooldown=3, episodes=2, out=tmp_path)
     (axes,) = bounds_figure(pd.read_csv(tmp_path / "curves.csv")).axes
@@ -267,9 +270,8 @@ def test_the_command_prints_a_table_or_only_json():
     ],
 )
 def test_lies_drive_a_follower_to_the_bound_of_ftp(policy, tmp_path):
-    (row,) = matchgym.stress(policy, adversaries="LieSearch", separation=1, out=tmp_path).itertuples()
+    (row,) = matchgym.stress(policy, adversaries="LieSearch", separation=1, finds=tmp_path).itertuples()
     worst = matchgym.evaluate("Custom", policy, 1, instances=tmp_path / row.worst_file, separation=1).iloc[0]
     assert worst["prediction_error"] > worst["optimal_cost"] > 0
     assert worst["cost"] >= 0.9 * (worst["optimal_cost"] + 2 * worst["prediction_error"])
     assert worst["ratio"] == pytest.approx(row.ratio)
-    assert (tmp_path / "errors.png").exists()
