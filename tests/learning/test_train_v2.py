@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import matchgym
-from matchgym import InputError, evaluate
+from matchgym import InputError, Instance, evaluate
 from matchgym.baselines import LearnedV2
 from matchgym.baselines.learned._asking import ASKING_INPUTS, Question
 from matchgym.baselines.learned._v1 import UnguardedV1
@@ -21,7 +21,7 @@ from matchgym.learning._fitting.asking import AskingLearner, Pupil
 from matchgym.learning._fitting.serving import CandidateNetwork, ServingLearner, play
 from matchgym.learning.recipe import TRAINING_SEEDS
 
-from helpers import arguments_for, cheapest
+from helpers import arguments_for, cheapest, custom
 
 SHIPPED = LearnedV2().weights
 TINY = {"network": "learned-v2", "steps": 40, "episodes": 2}
@@ -104,24 +104,23 @@ def test_a_pair_of_episodes_parts_at_one_decision():
     assert now not in env.state.query_rounds
 
 
-def test_pairs_teach_it_that_a_query_is_worthless(monkeypatch):
-    """With a price of 1 that the policy is not told of, each query loses far more than it saves."""
-    monkeypatch.setattr("matchgym.learning._fitting.asking._CHANCE", 1e9)
-    monkeypatch.setattr("matchgym.learning._fitting.asking._RIDGE", 10.0)
+@pytest.mark.parametrize("eagerness", [-30, 30])
+def test_a_pair_measures_what_the_query_saves_whichever_way_the_policy_leans(eagerness, monkeypatch):
+    """The walk-in at 4.6 belongs to the server at 0. Taking the one at 5 first is a detour of 0.8."""
+    servers = np.array([20.0, 21, 22, 23, 24, 25, 26, 27, 0, 5])
+    requests = np.where(servers == 0, 4.6, servers)
+    env = custom(Instance.from_points(servers, requests), separation=1, query_cost=0.1)
+    leaning = WeightsV2(SHIPPED.arrays | {"asking.bias": np.array([eagerness], np.float32)})
+    pupil = Pupil(leaning)
+    paid = play(env, pupil, 0)
+    assert env.state.query_rounds == ([9] if eagerness > 0 else [])
 
-    def dear_play(env, network, seed):
-        return play(env, network, seed) + len(env.state.query_rounds)
-
-    monkeypatch.setattr("matchgym.learning._fitting.asking.play", dear_play)
-    env = make_env("Booked", n=30, walk_ins=0.1, budget=9)
-    learner = AskingLearner(SHIPPED)
-    for seed in range(6):
-        pupil = Pupil(SHIPPED)
-        learner.review(env, pupil, seed, dear_play(env, pupil, seed), np.random.default_rng(seed))
-    taught = LearnedV2(WeightsV2(SHIPPED.arrays | {"asking.weight": learner.fitted()}))
-    runs = evaluate("Booked", {"before": LearnedV2(), "after": taught}, 5, 100, n=30, walk_ins=0.1, budget=9)
-    queries = runs.groupby("policy")["queries"].sum()
-    assert queries["after"] < queries["before"] / 2
+    savings = []
+    learner = AskingLearner(leaning)
+    monkeypatch.setattr("matchgym.learning._fitting.asking._CHANCE", 1e30)
+    monkeypatch.setattr(learner, "add", lambda question, saving: savings.append(saving))
+    learner.review(env, pupil, 0, paid, np.random.default_rng(0))
+    assert savings == pytest.approx([(0.8 - 0.1) / 4.6])
 
 
 def test_many_pairs_outweigh_the_prior_and_one_does_not():
@@ -176,6 +175,7 @@ def test_a_resumed_run_goes_on_to_new_instances(cli, tmp_path, monkeypatch):
     assert (status, "cannot read" in error) == (2, True)
 
 
+@pytest.mark.slow
 def test_several_seeds_save_their_table(cli, tmp_path):
     command = "train --network learned-v2 --n 10 --budget 2 --steps 20 --episodes 3 --seeds 0..1 --json"
     _, out, _ = cli(*command.split(), "--out", tmp_path)
@@ -185,6 +185,7 @@ def test_several_seeds_save_their_table(cli, tmp_path):
     assert saved.loc["trained", "runs"] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "arguments"), [("StarBudget", {"budget": 2}), ("BookedTiming", {})])
 def test_it_trains_against_an_adversary_and_on_an_id_with_a_view(name, arguments, tmp_path):
     trained = matchgym.train(name, tmp_path, n=10, **TINY, **arguments)
@@ -192,7 +193,7 @@ def test_it_trains_against_an_adversary_and_on_an_id_with_a_view(name, arguments
     assert trained.summary["invalid_actions"].eq(0).all()
 
 
-@pytest.mark.parametrize("name", ["Taxi", "Custom"])
+@pytest.mark.parametrize("name", [pytest.param("Taxi", marks=pytest.mark.slow), "Custom"])
 def test_the_closing_benchmark_is_on_the_held_out_part(name, tmp_path):
     arguments = arguments_for(name, tmp_path)
     trained = matchgym.train(name, tmp_path / "run", **TINY, **arguments)

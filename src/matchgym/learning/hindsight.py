@@ -48,7 +48,7 @@ class TrainingEnv(FeatureVecEnv):
     def _look_ahead(self, i: int, obs: Any, served: int | None) -> None:
         """Work out the regrets of environment i, which has just served a request or else begun an episode."""
         free = obs["action_mask"][i, :-1]
-        request = len(free) - np.count_nonzero(free)
+        request = len(free) - int(np.count_nonzero(free))
         if served is None:
             batch, row = self.seats[i]
             self._hindsight[i] = Hindsight.of(batch.dynamics.state.episodes[row].optimum().distances)

@@ -86,7 +86,7 @@ class TrainerV2:
     def _play_episode(self, weights: WeightsV2, rng: np.random.Generator) -> int:
         """Play an episode and review it. Return the number of its requests."""
         if self._envs:
-            env = self._envs[rng.integers(len(self._envs))]
+            env = self._envs[int(rng.integers(len(self._envs)))]
             anchor = _ANCHOR_IF_GIVEN
         else:
             task = mix.task_for_v2(rng)
