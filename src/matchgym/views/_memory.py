@@ -162,7 +162,7 @@ def _remember_prediction(kept: Memory, slot: int, prediction: Mask, predicted_at
             misfit += kept.closest[slot, server]
         elif previous[server]:
             dropped += 1
-    drift = set_distance(kept.between[slot], previous, prediction)
+    drift = set_distance(kept.between[slot], previous, prediction) if dropped else 0.0
     previous_size = max(facts.predicted_at, 1)
     unit = kept.widths[slot, UNIT_BAND]
     facts.dropped = max(facts.dropped, dropped / previous_size)

@@ -57,14 +57,17 @@ def as_seen(obs: Observation) -> Seen:
 
 @in_place_kernel
 def _remember_and_describe(
-    slots: Ints, kept: Memory, seen: Seen, shown: Ints, features: Singles, context: Singles
+    slots: Ints, kept: Memory, seen: Seen, shown: Ints, ends: Ints, features: Singles, context: Singles
 ) -> None:
     for slot in slots:
         distances = seen.distances[slot]
         now = seen.round[slot, 0]
         predicted_at = seen.prediction_round[slot, 0]
         remember(kept, slot, distances, seen.available[slot], seen.prediction[slot], now, predicted_at)
-        describe(kept, slot, distances, shown[slot], features[slot], context[slot])
+        start = ends[slot - 1] if slot else 0
+        describe(
+            kept, slot, distances, shown[start : ends[slot]], features[start : ends[slot]], context[slot]
+        )
 
 
 class FeatureBank:
@@ -74,7 +77,6 @@ class FeatureBank:
         #: All slots.
         self.rows = np.arange(size)
         self.kept = Memory.empty(size, n, SERVER_FEATURES)
-        self._servers = np.arange(n)
 
     @classmethod
     def of(cls, settings: Sequence[Setting]) -> "FeatureBank":
@@ -112,29 +114,33 @@ class FeatureBank:
         kept.limits[rows] = limits
 
     def describe(
-        self, seen: Seen, shown: Ints, slots: Ints | None = None, threads: Threads = ONE_THREAD
+        self, seen: Seen, shown: Ints, ends: Ints, slots: Ints | None = None, threads: Threads = ONE_THREAD
     ) -> tuple[Singles, Singles]:
         """Take in a batch of observations, and describe some of their servers. Every view goes through here.
 
         Args:
             seen: the observations.
-            shown: for each episode, the free servers to describe. A −1 among them gets zeros.
+            shown: the free servers to describe, one episode's after another's. A −1 among them gets zeros.
+            ends: for each episode, where its servers end in `shown`.
             slots: the episodes that count; all by default. The others get zeros.
             threads: those to share the episodes among.
 
         Returns:
-            For each episode, a row of features for each server shown; and for each episode, its context.
+            A row of features for each server shown, and a context for each episode.
         """
-        features = np.zeros((*shown.shape, SERVER_FEATURES), np.float32)
-        context = np.zeros((len(shown), CONTEXT_FEATURES), np.float32)
+        features = np.zeros((len(shown), SERVER_FEATURES), np.float32)
+        context = np.zeros((len(ends), CONTEXT_FEATURES), np.float32)
         slots = self.rows if slots is None else slots
-        threads.parallel_for(_remember_and_describe, slots, self.kept, seen, shown, features, context)
+        threads.parallel_for(_remember_and_describe, slots, self.kept, seen, shown, ends, features, context)
         return features, context
 
     def observe(self, obs: Observation, rows: Ints | None = None, crew: Threads = ONE_THREAD) -> Observation:
         """A batch of observations as `features`, `context` and `action_mask`; given `rows`, only those count."""
         seen = as_seen(obs)
-        features, context = self.describe(seen, np.where(seen.available, self._servers, -1), rows, crew)
+        size, n = seen.available.shape
+        shown = np.where(seen.available, np.arange(n), -1)
+        features, context = self.describe(seen, shown.ravel(), n * (self.rows + 1), rows, crew)
+        features = features.reshape(size, n, SERVER_FEATURES)
         return {"action_mask": obs["action_mask"], "context": context, "features": features}
 
     def choices(self, obs: Observation) -> tuple[Singles, Ints, Ints, Singles]:
@@ -147,10 +153,10 @@ class FeatureBank:
         on_the_spot = free & (seen.distances == 0)
         is_clear = on_the_spot.sum(axis=1, keepdims=True) == 1
         worth_a_look = np.where(is_clear, on_the_spot, free)
-        shown = np.where(worth_a_look, self._servers, -1)
-        features, context = self.describe(seen, shown)
+        shown = np.flatnonzero(worth_a_look) % free.shape[1]
         ends = worth_a_look.sum(axis=1).cumsum()
-        return features[worth_a_look], shown[worth_a_look], ends, context
+        features, context = self.describe(seen, shown, ends)
+        return features, shown, ends, context
 
 
 class Features:

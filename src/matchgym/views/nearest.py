@@ -148,6 +148,7 @@ class NearestBank:
         self.n = n
         self.features = FeatureBank(size, n)
         self.chosen = np.zeros((size, view.nearest), np.int64)
+        self._ends = view.nearest * (np.arange(size) + 1)
         self._room = np.empty(n), np.arange(n)
 
     def start(self, slot: int, setting: Setting) -> None:
@@ -159,7 +160,7 @@ class NearestBank:
         slots = self.features.rows if rows is None else rows
         seen = as_seen(obs)
         choose_nearest(slots, seen.distances, seen.available, self.chosen, self._room)
-        servers, context = self.features.describe(seen, self.chosen, slots, crew)
+        servers, context = self.features.describe(seen, self.chosen.ravel(), self._ends, slots, crew)
         size = len(self.chosen)
         masks = np.ascontiguousarray(obs["action_mask"], np.int8).reshape(size, -1)
         flat = np.zeros((size, self.view.bounds.shape[1]), np.float32)
