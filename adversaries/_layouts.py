@@ -70,7 +70,8 @@ def _two_sides(n: int, growth: float) -> Layout:
 
     Close to 1 they are two tight clusters, where `permutation` nears 2n − 1.
     """
-    return _fitted(((-growth) ** np.arange(n))[:, None])
+    offsets = np.asarray((-growth) ** np.arange(n), np.float64)
+    return _fitted(offsets[:, None])
 
 
 def _grid(n: int) -> Layout:
