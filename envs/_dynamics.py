@@ -136,7 +136,7 @@ def observe(state: State) -> Observation:
     return observation
 
 
-class Result(NamedTuple):
+class Outcome(NamedTuple):
     """What an episode comes to. The last step's `info` has these fields."""
 
     cost: float
@@ -149,15 +149,15 @@ class Result(NamedTuple):
     invalid_actions: int
 
     @classmethod
-    def of(cls, cost: float, optimal_cost: float, queries: int, error: float, invalid: int) -> "Result":
-        """The result, with the ratio worked out."""
+    def of(cls, cost: float, optimal_cost: float, queries: int, error: float, invalid: int) -> "Outcome":
+        """The outcome, with the ratio worked out."""
         return cls(cost, optimal_cost, competitive_ratio(cost, optimal_cost), queries, error, invalid)
 
 
-def result(config: Config, episode: Episode, state: State) -> Result:
-    """The result so far. OPT, the ratio and η are NaN until the end, and throughout with `info="cost"`."""
+def outcome(config: Config, episode: Episode, state: State) -> Outcome:
+    """The outcome so far. OPT, the ratio and η are NaN until the end, and throughout with `info="cost"`."""
     queries = len(state.query_rounds)
     if not (state.ended and config.measured):
-        return Result(state.cost, math.nan, math.nan, queries, math.nan, state.invalid_actions)
+        return Outcome(state.cost, math.nan, math.nan, queries, math.nan, state.invalid_actions)
     optimal_cost = float(episode.optimum().cost)
-    return Result.of(state.cost, optimal_cost, queries, episode.prediction_error(), state.invalid_actions)
+    return Outcome.of(state.cost, optimal_cost, queries, episode.prediction_error(), state.invalid_actions)

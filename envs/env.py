@@ -152,7 +152,7 @@ class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
     def _info(self, state: State) -> dict[str, Any]:
         if not (state.ended or self.config.informs_always):
             return {}
-        info = _dynamics.result(self.config, self.episode, state)._asdict()
+        info = _dynamics.outcome(self.config, self.episode, state)._asdict()
         if self._aids is not None and self.config.hindsight:
             info["regrets"] = self._aids.labels
         return info

@@ -12,7 +12,7 @@ from matchgym.envs._batch.fixed_episodes import FixedEpisodeBatch
 from matchgym.envs._batch.kernels import INVALID, NO_ACTION, QUERIES, Transitions, step_all
 from matchgym.envs._batch.state import BatchState
 from matchgym.envs._config import Config
-from matchgym.envs._dynamics import Result, masked_action_error
+from matchgym.envs._dynamics import Outcome, masked_action_error
 from matchgym.envs._learner_aids import MaskedActionCount, action_labels
 from matchgym.envs.source import Episode
 from matchgym.views._timing import ASK, TimingBank
@@ -156,7 +156,7 @@ class BatchDynamics:
             optimal_costs, errors = self.episodes.measure(slots)
             ratios = np.array(list(map(competitive_ratio, costs.tolist(), optimal_costs.tolist())))
         columns = costs, optimal_costs, ratios, counters[:, QUERIES], errors, counters[:, INVALID]
-        info: dict[str, Any] = dict(zip(Result._fields, columns, strict=True))
+        info: dict[str, Any] = dict(zip(Outcome._fields, columns, strict=True))
         if self.config.hindsight:
             info["regrets"] = self.labels[slots]
         return info

@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from matchgym import InputError
-from matchgym.envs._dynamics import Result
+from matchgym.envs._dynamics import Outcome
 from matchgym.envs.catalogue import ENVIRONMENTS, env_id
 from matchgym.envs.vector import MatchingVectorEnv
 
@@ -42,7 +42,7 @@ def test_the_batch_agrees_with_single_environments_step_for_step(name, extra, mo
         ours, theirs = batch.step(actions), singles.step(actions)
         assert same_observation(ours[0], theirs[0])
         for info in (ours[4], theirs[4]):  # NaN equals nothing.
-            info.update({key: np.nan_to_num(info[key], nan=-1) for key in info if key in Result._fields})
+            info.update({key: np.nan_to_num(info[key], nan=-1) for key in info if key in Outcome._fields})
         assert data_equivalence(ours[1:], theirs[1:], exact=True)
         episodes += ours[2].sum()
         if mode is AutoresetMode.DISABLED and ours[2].any():

@@ -1,4 +1,4 @@
-"""`Board` is now `BatchState`, and `Figures` is `Result`. The methods that it has lost are put back here."""
+"""`Board` is now `BatchState`, and `Figures` is `Outcome`. The methods that it has lost are put back here."""
 
 from typing import Any
 
@@ -10,11 +10,11 @@ from matchgym._runtime.threads import ONE_THREAD
 from matchgym.core.arrays import Observation
 from matchgym.envs._batch.episodes import EpisodeBatch
 from matchgym.envs._batch.state import BatchState
-from matchgym.envs._dynamics import Result, masked_action_error, result
+from matchgym.envs._dynamics import Outcome, masked_action_error, outcome
 from matchgym.envs._learner_aids import MaskedActionCount
 from matchgym.envs.source import Episode
 
-Figures = Result
+Figures = Outcome
 
 
 def seat(self: BatchState, i: int, episode: Episode) -> None:
@@ -36,7 +36,7 @@ def masked_error(self: BatchState, i: int, action: int) -> InputError:
 
 
 def figures(self: BatchState, i: int) -> dict[str, Any]:
-    return result(self.config.raw(), self.episodes[i], self.of_slot(i))._asdict()
+    return outcome(self.config.raw(), self.episodes[i], self.of_slot(i))._asdict()
 
 
 def count_masked(self: BatchState, actions: int) -> None:

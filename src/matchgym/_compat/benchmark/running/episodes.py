@@ -12,7 +12,7 @@ from matchgym.benchmark._runner.rollout import Rollout, playing, rollout
 from matchgym.core.arrays import Bools, Ints
 from matchgym.core.policy import Policy
 from matchgym.core.rules import QueryRule
-from matchgym.envs._dynamics import Result
+from matchgym.envs._dynamics import Outcome as Figures
 from matchgym.envs.env import MatchingEnv
 
 __all__ = ["Outcome", "WholeEpisodes", "make_env", "play", "play_together", "playing"]
@@ -21,12 +21,12 @@ __all__ = ["Outcome", "WholeEpisodes", "make_env", "play", "play_together", "pla
 class Outcome(NamedTuple):
     """An episode's figures, and the seconds spent in the policy itself."""
 
-    figures: Result
+    figures: Figures
     seconds: float
 
 
 def _outcome(played: Rollout) -> Outcome:
-    return Outcome(Result(*(getattr(played, name) for name in Result._fields)), played.seconds)
+    return Outcome(Figures(*(getattr(played, name) for name in Figures._fields)), played.seconds)
 
 
 def play(env: MatchingEnv, policy: Policy, seed: int, draw: int = 0, label: str | None = None) -> Outcome:
