@@ -10,7 +10,8 @@ A set of servers is a mask, with 1 for each member. The paper's symbols are thes
     subroutine   the algorithm without predictions that fills the rounds between queries
     k            the number of rounds from one query to the next
 
-The two cheapest matchings of Algorithm 1 are `entering` and `stand_in`, in `core/sets.py`.
+The two cheapest matchings of Algorithm 1 are `entering` and `stand_in`, in `core/sets.py`. The combiners use
+`stand_in` too, so it calls the prediction the *leader*.
 """
 
 import numpy as np
@@ -32,6 +33,7 @@ class Parsimonious(Algorithm):
 
     It queries in rounds k, 2k, ..., where k is the least multiple of the separation that is at least the
     cooldown and at least ⌈T / (B + 1)⌉, for T rounds and a budget of B. With no query rule it never queries.
+    Nor does it query in the last round: no request follows, and without spare servers P_T is every server.
 
     Theorem 3.1: if the subroutine is γ-adherent and pays at most c(t)·OPT_t for any t requests, then
     cost ≤ (1 + γ + c(k − 1))·OPT + (2 + γ + c(k − 1))·η. With `Permutation` that is
@@ -138,7 +140,7 @@ def phase_bound(subroutine: Algorithm, k: int, optimal_cost: float, error: float
 
 
 class FollowThePrediction(Parsimonious):
-    """Algorithm 1 alone, which is the case k = 1: it needs a prediction in every round.
+    """Algorithm 1 alone, which is the case k = 1: it needs a prediction in every round before the last.
 
     It is from Antoniadis, Coester, Eliáš, Polak and Simon (2023). By the paper's Lemma 3.2,
     cost ≤ Σ dist(P_t, P_{t−1} ∪ {r_t}) ≤ OPT + 2η.

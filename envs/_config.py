@@ -21,7 +21,7 @@ from matchgym.core.rules import QueryRule
 from matchgym.core.streams import draw_key
 from matchgym.core.validation import check_counts
 from matchgym.envs._source_checks import SourceLike as SourceLike
-from matchgym.envs._source_checks import build_source, refuse_ignored_terms
+from matchgym.envs._source_checks import build_source, refuse_ignored_terms, refuse_shared_names
 from matchgym.envs.fixed import FixedSource
 from matchgym.envs.source import Episode, Extent, Terms
 from matchgym.views._timing import Timing, TimingBank
@@ -90,8 +90,7 @@ class Config:
         self.informs_always = info in ("always", "hindsight")
         self.measured = info != "cost"
 
-        own_arguments = list(inspect.signature(Config).parameters)[1:-1]
-        self.source, self._history = build_source(source, source_arguments, own_arguments)
+        self.source, self._history = build_source(source, source_arguments, _ARGUMENTS)
         self.n = self.source.n
         self.dimensions = self.source.extent.dimensions
         self.rounds = self._checked_rounds(rounds)
@@ -204,12 +203,17 @@ class Config:
         return ", ".join(words)
 
 
+#: The arguments that every environment has. All others are its source's.
+_ARGUMENTS = list(inspect.signature(Config).parameters)[1:-1]
+
+
 def as_config(source: SourceLike | Config, arguments: dict[str, Any]) -> Config:
     """The config for an environment's arguments. One that is ready stands for itself."""
     if isinstance(source, Config):
         if arguments:
             raise InputError(f"the config is complete, so it takes no {', '.join(arguments)}; leave that out")
         return source
+    refuse_shared_names(source, [name for name in _ARGUMENTS if arguments.get(name) is not None])
     return Config(source, **arguments)
 
 

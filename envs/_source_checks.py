@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,8 +24,8 @@ def build_source(
     source: SourceLike, arguments: dict[str, Any], environment_arguments: list[str]
 ) -> tuple[Source, Floats | None]:
     """The source, and the `history` argument if the source does not take one itself."""
-    given: Any = pkgutil.resolve_name(source) if isinstance(source, str) else source
-    parameters = [] if isinstance(given, Source) else list(inspect.signature(given).parameters)
+    given = _resolved(source)
+    parameters = _parameters(given)
     arguments = dict(arguments)
     history = None if "history" in parameters else arguments.pop("history", None)
     if isinstance(given, Source):
@@ -34,11 +35,9 @@ def build_source(
             )
         built = given
     else:
-        for argument in arguments:
-            try:
-                one_of(f"{given.__name__} argument", argument, [*parameters, *environment_arguments])
-            except InputError as error:  # Tools that probe for an argument look for Python's own words.
-                raise UnknownArgument(f"unexpected keyword argument {argument!r}: {error}") from None
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        if not takes_any:
+            _refuse_unknown(given.__name__, arguments, [*parameters, *environment_arguments])
         built = given(**arguments)
     if not (hasattr(built, "n") and isinstance(getattr(built, "extent", None), Extent)):
         raise InputError(
@@ -46,6 +45,34 @@ def build_source(
             "and self.extent to an Extent"
         )
     return built, as_history(history, built.extent)
+
+
+def _resolved(source: SourceLike) -> Any:
+    return pkgutil.resolve_name(source) if isinstance(source, str) else source
+
+
+def _parameters(source: Any) -> Mapping[str, inspect.Parameter]:
+    return {} if isinstance(source, Source) else inspect.signature(source).parameters
+
+
+def _refuse_unknown(name: str, arguments: Iterable[str], known: list[str]) -> None:
+    for argument in arguments:
+        try:
+            one_of(f"{name} argument", argument, known)
+        except InputError as error:  # Tools that probe for an argument look for Python's own words.
+            raise UnknownArgument(f"unexpected keyword argument {argument!r}: {error}") from None
+
+
+def refuse_shared_names(source: SourceLike, environment_arguments: Iterable[str]) -> None:
+    """Refuse an argument that both the environment and the source's constructor have, as it would reach only one."""
+    given = _resolved(source)
+    parameters = _parameters(given)
+    for name in environment_arguments:
+        if name in parameters:
+            raise InputError(
+                f"{name} is an argument of every environment, so it would never reach {given.__name__}, which has "
+                "one of that name too; rename it in that constructor"
+            )
 
 
 def refuse_ignored_terms(source: Source, terms: Terms) -> None:

@@ -1,13 +1,14 @@
 """Workloads and adversaries as users write them: every argument applies to them, or is refused."""
 
 import copy
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from matchgym import Batched, InputError, Instance, evaluate, make_policy
+from matchgym import Batched, InputError, Instance, evaluate, make_policy, sweep
 from matchgym.core import Geometry, Optimum
 from matchgym.envs import AdaptiveSource, Episode, Extent, FixedSource, MatchingEnv, Source, register
 
@@ -207,3 +208,23 @@ def test_sources_that_use_a_global_generator_still_give_paired_episodes(source):
 def test_a_source_that_breaks_its_promise_is_named(base, changes, message):
     with pytest.raises(InputError, match=message):
         MatchingEnv(type("Mine", (base,), changes)).reset(seed=0)
+
+
+def test_an_argument_that_both_the_source_and_the_environment_have_is_refused():
+    class Blurred(Scatter):
+        def __init__(self, noise=0.2, **others):
+            super().__init__(**others)
+
+    assert MatchingEnv(Blurred, n=5).n == 5
+    with pytest.raises(InputError, match="never reach Blurred"):
+        sweep(Blurred, "greedy", {"noise": [0.1, 0.4]}, 1)
+
+
+@pytest.mark.parametrize("study", [evaluate, partial(sweep, grid={"separation": [1, 2]})])
+def test_a_source_that_ignores_the_seed_is_pointed_out(study):
+    class Unseeded(Scatter):
+        def draw(self, rng, index):
+            return super().draw(np.random.default_rng(), index)
+
+    with pytest.warns(UserWarning, match="take all randomness from the rng"):
+        study(Unseeded, ["greedy"], episodes=2)

@@ -4,6 +4,7 @@ import os
 import pkgutil
 import re
 import uuid
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,8 +16,10 @@ from gymnasium.envs.registration import EnvSpec
 from matchgym._runtime.errors import InputError
 from matchgym._runtime.user_files import load_object
 from matchgym.adversaries._chase import LAYOUTS
+from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.identity import fingerprint
 from matchgym.envs.catalogue import env_id, register, workload_of
+from matchgym.envs.fixed import FixedEpisode
 from matchgym.envs.source import Source
 from matchgym.envs.user_data import as_instances, as_trips
 
@@ -100,6 +103,26 @@ def _arrive(spec: EnvSpec, source: str | None, sender: str) -> Registration:
     if sender != _THIS_PROCESS:  # A worker outlives edits, so what it has under this id may be stale.
         gym.registry[spec.id] = spec
     return Registration(spec.id, source, spec)
+
+
+def check_repeatable(env: Any, arguments: Mapping[str, Any]) -> None:
+    """Warn if a user's source gives other episodes each time for one seed, since policies are then not paired."""
+    registration = Registration.of(env)
+    if not registration.is_own:
+        return
+    made = make_env(registration.id, **arguments)
+    starts = []
+    for _ in range(2):
+        distances = made.reset(seed=0)[0]["distances"].tobytes()
+        starts.append(
+            made.episode.instance.fingerprint if isinstance(made.episode, FixedEpisode) else distances
+        )
+    if starts[0] != starts[1]:
+        warnings.warn(
+            f"{type(made.config.source).__name__} gives different episodes for one seed, so the results are not "
+            "paired and cannot be repeated; take all randomness from the rng that it is given",
+            stacklevel=4,
+        )
 
 
 def with_files_read(env: str, arguments: Mapping[str, Any]) -> dict[str, Any]:

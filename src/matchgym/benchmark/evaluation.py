@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from matchgym._runtime.errors import whole_number
-from matchgym.benchmark._environments import resolve_env, with_files_read
+from matchgym.benchmark._environments import check_repeatable, resolve_env, with_files_read
 from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark._runner.fast import FastEpisodes
 from matchgym.benchmark._runner.fast.batches import BATCH
@@ -98,6 +98,7 @@ def play_episodes(
     workers = Workers(jobs)
     numbers, seed = first_episodes(episodes, seed)
     point_out_training_data(policies, arguments)
+    check_repeatable(env, arguments)
     whole = FastEpisodes(
         env=env, arguments=arguments, policies=policies, episodes=numbers, seed=seed, compiled=compiled
     )

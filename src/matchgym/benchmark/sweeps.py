@@ -15,7 +15,7 @@ from matchgym._runtime.errors import InputError, whole_number
 from matchgym._runtime.files import PathLike
 from matchgym._runtime.user_code import with_seeded_globals
 from matchgym._runtime.user_files import copy_of
-from matchgym.benchmark._environments import resolve_env, with_files_read
+from matchgym.benchmark._environments import check_repeatable, resolve_env, with_files_read
 from matchgym.benchmark._make_env import raw_env
 from matchgym.benchmark._runner import parquet
 from matchgym.benchmark._runner.fast import FastEpisodes
@@ -118,6 +118,7 @@ def sweep(
         draws=whole_number("draws", draws, 1, 100_000),
     )
     _probe(whole, axes)
+    check_repeatable(env, {**whole.arguments, **whole.points[0].arguments})
     work = _jobs(whole)
     if out is None:
         return _join(run(work, workers, progress=progress), whole, axes)

@@ -83,7 +83,7 @@ def stress(
     """Find how badly policies can be made to do, beside the proven bounds.
 
     --budget (9) is the rule on the two budget stars, and --separation (10) or --cooldown on all the others.
-    With --budget 0 the chases allow no query.
+    A --budget that is given alone, or is 0, is also the rule of the chases and of your own sources.
     """
     from matchgym.benchmark.stress._verdict import VERDICT, verdict_lines
     from matchgym.benchmark.stress.study import stress as run

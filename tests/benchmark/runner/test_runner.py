@@ -365,3 +365,23 @@ def test_a_source_that_reads_the_rule_gets_each_grid_points_own():
             return FixedSource.begin(Spaced(terms.rule.separation), terms, *rest)
 
     assert sweep(Spaced, "greedy", {"separation": [1, 2]}, 1)["cost"].tolist() == [4, 8]
+
+
+DISCOUNT = 0.0
+
+
+def _discounted(obs):
+    return [DISCOUNT * predicted for predicted in obs["prediction"]]
+
+
+def test_a_job_is_another_one_when_a_global_that_its_policy_reads_has_changed(tmp_path, monkeypatch):
+    from matchgym.benchmark._runner.store import Store
+
+    def name():
+        policy = matchgym.as_policy(lambda obs: int(np.argmin(_discounted(obs))))
+        return Store(tmp_path).name(Episodes(env="Line", policies={"mine": policy}, episodes=range(1)))
+
+    before = name()
+    assert name() == before
+    monkeypatch.setitem(globals(), "DISCOUNT", 1e-9)
+    assert name() != before

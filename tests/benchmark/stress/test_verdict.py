@@ -181,3 +181,11 @@ def test_own_sources_run_on_workers_and_get_a_report():
     there = matchgym.stress(nearest, jobs=2, out="run", **arguments)
     pd.testing.assert_frame_equal(there.drop(columns="worst_file"), matchgym.stress(nearest, **arguments))
     assert all(matchgym.Instance.load(Path("run", path)).n in (2, 5) for path in there["worst_file"])
+
+
+@pytest.mark.parametrize(
+    ("given", "played"), [({"budget": 2}, (0, 2)), ({"budget": 2, "separation": 3}, (3, 0)), ({}, (10, 0))]
+)
+def test_a_budget_that_is_given_alone_is_the_rule_wherever_it_can_be(given, played):
+    table = matchgym.stress("direct", adversaries=[Follower, "Chase"], n=8, episodes=2, **given)
+    assert table[["separation", "budget"]].fillna(0).to_numpy().tolist() == [list(played)] * 2

@@ -5,6 +5,7 @@ that it was given. No digest sees all that a program depends on, so the runner a
 """
 
 import ast
+import dis
 import functools
 import inspect
 import itertools
@@ -17,6 +18,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -79,18 +81,48 @@ def label(value: Any) -> Any:
 
 def fingerprint(thing: object) -> str:
     """The digest of a user's object. It is the same in every process, and wherever the files are."""
-    files: set[Path] = set()
-    outline = _outline(thing, files)
-    sources = sorted(digest(file.read_bytes()) for file in _users_files(files))
+    functions: set[FunctionType] = set()
+    outline = _outline(thing, functions)
+    sources = sorted(digest(file.read_bytes()) for file in _users_files(functions))
     return digest(repr((outline, sources)))
+
+
+def global_constants(thing: object) -> list[str]:
+    """The global numbers and arrays that a user's object reads. In a notebook they change, and no file does."""
+    functions: set[FunctionType] = set()
+    _outline(thing, functions)
+    waiting = list(functions)
+    constants = set()
+    while waiting:
+        function = waiting.pop()
+        if _is_installed(Path(function.__code__.co_filename)):
+            continue
+        for name in _globals_read(function.__code__) & function.__globals__.keys():
+            value = function.__globals__[name]
+            if isinstance(value, int | float | np.number | np.ndarray):
+                constants.add(f"{name} = {_outline(value, set())}")
+            elif inspect.isfunction(value) and not is_ours(value) and value not in functions:
+                functions.add(value)
+                waiting.append(value)
+    return sorted(constants)
+
+
+def _globals_read(code: CodeType) -> set[str]:
+    """The global names that some code reads and does not set. One that it sets is its memory."""
+    instructions = list(dis.get_instructions(code))
+    names = {each.argval for each in instructions if each.opname == "LOAD_GLOBAL"}
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):  # A comprehension, or an inner function.
+            names |= _globals_read(constant)
+    return names - {each.argval for each in instructions if each.opname == "STORE_GLOBAL"}
 
 
 def module_digests(thing: object) -> dict[str, str]:
     """For each of the user's modules that the object may import, by name, the digest of its source."""
-    files: set[Path] = set()
-    _outline(thing, files)
+    functions: set[FunctionType] = set()
+    _outline(thing, functions)
     digests = {}
-    for file in _users_files(files):
+    for file in _users_files(functions):
         packages = itertools.takewhile(lambda folder: (folder / "__init__.py").is_file(), file.parents)
         parts = [file.stem, *(folder.name for folder in packages)]
         module = ".".join(reversed(parts)).removesuffix(".__init__")
@@ -98,8 +130,8 @@ def module_digests(thing: object) -> dict[str, str]:
     return digests
 
 
-def _outline(thing: Any, files: set[Path], within: tuple[int, ...] = ()) -> object:
-    """The names and parameters that an object is made of, as nested lists. Its source files are added to `files`."""
+def _outline(thing: Any, functions: set[FunctionType], within: tuple[int, ...] = ()) -> object:
+    """The names and parameters that an object is made of, as nested lists. Its code is added to `functions`."""
     if isinstance(thing, bool | int | float | str | bytes | np.generic | None):
         return repr(thing)
     if id(thing) in within or len(within) > _DEEPEST or inspect.ismodule(thing):
@@ -119,9 +151,9 @@ def _outline(thing: Any, files: set[Path], within: tuple[int, ...] = ()) -> obje
     elif isinstance(thing, list | tuple):
         parts = list(thing)
     else:
-        files.update(_source_files(thing))
+        functions.update(_users_functions(thing))
         parts = [getattr(thing, "__qualname__", type(thing).__qualname__), own, *_parameters(thing)]
-    return [_outline(part, files, (*within, id(thing))) for part in parts]
+    return [_outline(part, functions, (*within, id(thing))) for part in parts]
 
 
 def _parameters(thing: Any) -> list[Any]:
@@ -149,22 +181,24 @@ def _parameters(thing: Any) -> list[Any]:
     return [value for name, value in kept if name.lstrip("_") in given or hasattr(value, "state_dict")]
 
 
-def _source_files(thing: Any) -> set[Path]:
-    """The files of a function, or of the methods of a class or an object, other than this package's."""
+def _users_functions(thing: Any) -> list[FunctionType]:
+    """A function, or the methods of a class or an object, other than this package's."""
     kind = thing if isinstance(thing, type) else type(thing)
     members = [member for base in kind.__mro__ for member in vars(base).values()]
-    functions = [code for code in (thing, *members) if inspect.isfunction(code) and not is_ours(code)]
-    return {Path(function.__code__.co_filename) for function in functions}
+    return [code for code in (thing, *members) if inspect.isfunction(code) and not is_ours(code)]
 
 
-def _users_files(files: set[Path]) -> set[Path]:
-    """The user's own among these files, and all of theirs that those import."""
-    waiting = list(files)
+def _is_installed(file: Path) -> bool:
+    return any(map(file.is_relative_to, _LIBRARIES)) or "site-packages" in file.parts
+
+
+def _users_files(functions: set[FunctionType]) -> set[Path]:
+    """The user's own among the files of these functions, and all of theirs that those import."""
+    waiting = [Path(function.__code__.co_filename) for function in functions]
     seen = set()
     while waiting:
         file = waiting.pop().resolve()
-        installed = any(map(file.is_relative_to, _LIBRARIES)) or "site-packages" in file.parts
-        if file not in seen and not installed and file.is_file():
+        if file not in seen and not _is_installed(file) and file.is_file():
             seen.add(file)
             waiting += _imported(file)
     return seen

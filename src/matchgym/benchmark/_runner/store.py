@@ -13,7 +13,7 @@ import pandas as pd
 from matchgym._runtime.digests import digest
 from matchgym._runtime.files import write_text
 from matchgym.benchmark._runner import parquet
-from matchgym.benchmark._runner.identity import describe
+from matchgym.benchmark._runner.identity import describe, global_constants
 from matchgym.benchmark._runner.jobs import Job, Result
 from matchgym.core.policy import is_ours
 
@@ -83,7 +83,9 @@ class Store:
         if isinstance(value, Job) or _is_record(value):
             names = [field.name for field in dataclasses.fields(value) if field.compare]
             return type(value).__name__, [(name, self._identity(getattr(value, name))) for name in names]
-        return describe(value)
+        description = describe(value)
+        is_code = isinstance(description, dict) and "name" in description
+        return description, global_constants(value) if is_code else []
 
 
 def _is_record(value: object) -> bool:

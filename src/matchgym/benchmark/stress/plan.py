@@ -9,7 +9,7 @@ import numpy as np
 
 from matchgym._runtime.errors import MAX_N, InputError, one_of, whole_number
 from matchgym.adversaries import greedy_trap
-from matchgym.adversaries.adversary import DEFAULT_SEPARATION, earliest_queries
+from matchgym.adversaries.adversary import DEFAULT_BUDGET, DEFAULT_SEPARATION, earliest_queries
 from matchgym.benchmark._environments import Registration
 from matchgym.benchmark._make_env import make_env
 from matchgym.benchmark.evaluation import first_episodes
@@ -98,7 +98,7 @@ class Plan:
     adversaries: Any
     n: int
     separation: int | None
-    budget: int
+    budget: int | None
     cooldown: int | None
     lies: int
     episodes: int | None
@@ -109,15 +109,10 @@ class Plan:
     def __post_init__(self) -> None:
         for name, low in (("n", 1), ("search_n", 1), ("lies", 0)):
             whole_number(name, getattr(self, name), low, MAX_N)
-        whole_number("budget", self.budget, 0)
         whole_number("evaluations", self.evaluations, 0)
         first_episodes(1 if self.episodes is None else self.episodes, self.seed)
         self._named = self.adversaries is not None
-        self._rule_given = self.separation is not None or self.cooldown is not None
-        if not self._rule_given:
-            self.separation = DEFAULT_SEPARATION
-        self._rule = QueryRule(separation=self.separation, cooldown=self.cooldown)
-        self._chasing_rule = QueryRule(budget=0) if self.budget == 0 else self._rule
+        self._settle_rules()
 
         entries = _as_list(self.adversaries) if self._named else []
         self._own = _own.by_name(filter(_own.is_own, entries), _BUILT_IN)
@@ -127,6 +122,17 @@ class Plan:
         self.adversaries = names
         self._own_trials = [self._own_trial(name, env) for name, env in self._own.items()]
 
+    def _settle_rules(self) -> None:
+        """Fill in the defaults. The chases and a user's sources take any rule, so they get the one that was given."""
+        spacing = QueryRule(separation=self.separation, cooldown=self.cooldown)
+        self._rule = spacing if spacing.given() else QueryRule(separation=DEFAULT_SEPARATION)
+        self._budget_rule = QueryRule(budget=DEFAULT_BUDGET if self.budget is None else self.budget)
+        by_budget = self.budget == 0 or (self.budget is not None and not spacing.given())
+        self._chasing_rule = self._budget_rule if by_budget else self._rule
+        self._rule_given = by_budget or bool(spacing.given())
+        self.separation = self._rule.separation
+        self.budget = self._budget_rule.budget
+
     def settings(self) -> dict[str, Any]:
         """What a results folder records of it."""
         return asdict(self) | {"own": {name: env.settings() for name, env in self._own.items()}}
@@ -135,7 +141,7 @@ class Plan:
         """It gets the size and the rule if it accepts them, but a rule of its own comes before the default."""
         arguments = {"n": self.n} if _own.accepts(env, n=self.n) else {}
         has_own_rule = make_env(env.id, **arguments).config.terms.rule.given()
-        keeps_own_rule = has_own_rule and not self._rule_given and self.budget > 0
+        keeps_own_rule = has_own_rule and not self._rule_given
         with_rule = arguments | self._chasing_rule.given()
         if not keeps_own_rule and _own.accepts(env, **with_rule):
             arguments = with_rule
@@ -161,7 +167,7 @@ class Plan:
                 optional=not self._named,
             )
         if name in BUDGET_STARS:
-            return replace(trial, rule=QueryRule(budget=self.budget))
+            return replace(trial, rule=self._budget_rule)
         if name in SEARCHES:  # A small instance still gets a query, halfway through.
             halfway = math.ceil(self.search_n / 2)
             rule = QueryRule(**{key: min(k, halfway) for key, k in trial.rule.given().items()})

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from matchgym._runtime.files import PathLike
-from matchgym.adversaries.adversary import DEFAULT_BUDGET
 from matchgym.benchmark._runner.fast.workers import Workers
 from matchgym.benchmark._runner.folder import check_folder, owned
 from matchgym.benchmark._runner.identity import describe
@@ -87,7 +86,7 @@ def stress(
     adversaries: Any = None,
     n: int = 100,
     separation: int | None = None,
-    budget: int = DEFAULT_BUDGET,
+    budget: int | None = None,
     cooldown: int | None = None,
     lies: int = 1,
     episodes: int | None = None,
@@ -110,7 +109,8 @@ def stress(
             workload or an adversary of your own, as an id, a `Source` or "file.py:object"; or a list of these.
         n: the number of servers. GreedyTrap has 12 if this is above 40.
         separation: the query rule, except on the two budget stars. It is 10 unless a cooldown is given.
-        budget: the query rule on the two budget stars. With 0, the chases and your own sources allow no query either.
+        budget: the query rule on the two budget stars; 9 by default. If you give it alone, or give 0, it is also
+            the rule of the chases and of your own sources.
         cooldown: a query rule in place of the separation, or beside it.
         lies: how many false answers LyingChaseSearch and a second play of the separation stars give; 0 for none.
         episodes: for each row. By default at least 100 where chance matters and 10 elsewhere, and doubled while
