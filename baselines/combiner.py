@@ -15,6 +15,7 @@ from matchgym.baselines._stepping import served_by
 from matchgym.baselines.algorithm import Algorithm, Guarantee
 from matchgym.baselines.shadow import as_algorithm
 from matchgym.core.arrays import Floats, Mask, Observation
+from matchgym.core.policy import as_policy
 from matchgym.core.setting import Setting
 
 #: Whatever `evaluate` takes as one policy.
@@ -54,7 +55,7 @@ class Combiner(Algorithm):
 
     def __init__(self, first: Part, second: Part) -> None:
         if second is first:
-            second = copy.deepcopy(second)
+            second = copy.deepcopy(as_policy(second))
         self.parts = as_algorithm(first), as_algorithm(second)
         self.randomised = any(part.randomised for part in self.parts)
 

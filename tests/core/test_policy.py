@@ -69,6 +69,8 @@ class OnlyResetBatch:
         InTurn().choose,
         OnlyResetBatch().choose,
         functools.partial(InTurn().choose, offset=0),
+        functools.partial(InTurn.choose, InTurn()),
+        functools.partial(lambda obs, agent: agent.choose(obs), agent=InTurn()),
         Batched(InTurn().choose_all),
     ],
 )
@@ -86,6 +88,17 @@ def test_a_reset_that_cannot_be_called_is_refused():
 
     with pytest.raises(InputError, match=r"cannot call Odd.reset; write reset\(setting, rng\)"):
         costs(Odd())
+
+
+def test_a_partial_with_two_states_is_refused():
+    with pytest.raises(InputError, match="several objects with a reset"):
+        as_policy(functools.partial(InTurn().choose, offset=InTurn()))
+
+
+def test_a_label_does_not_displace_a_policy_of_that_name():
+    runs = evaluate("Plane", ["greedy", "greedy=random"], 3, n=6)
+    assert runs["policy"].unique().tolist() == ["greedy #2", "greedy"]
+    assert runs["cost"].tolist() == costs("greedy") + costs("random")
 
 
 def test_an_adapter_passes_on_what_a_policy_declares():

@@ -370,3 +370,18 @@ def test_a_model_can_be_a_part_of_a_combination(tmp_path):
     model.save(path := tmp_path / "model.zip")
     for combined in (Combine(model, path), f"combine({path}, {path})"):
         assert own_loop(model, env) == scores(combined)
+
+
+@pytest.mark.parametrize("kind", ["nearest", "running mean"])
+def test_a_policy_follows_its_live_models_statistics(kind):
+    env = ENVS[kind]()
+    model = PPO("MlpPolicy", env, learning_rate=0.03, **SHORT).learn(16)
+    policy = ModelPolicy(model)
+    scores(policy)
+    model.learn(64)
+    twice = Combine(model, model)
+    expected = evaluate("Plane", model, 4, **SMALL)["cost"].tolist()
+    assert expected == scores(policy)
+    assert expected == scores(twice)
+    if kind == "nearest":
+        assert expected == scores(copy.deepcopy(model))

@@ -30,12 +30,14 @@ _LABEL_AND_POLICY = re.compile(r"(?P<label>[^=/\\(:+]+)=(?P<policy>.+)")
 def resolve_policies(policies: Policies) -> dict[str, Policy]:
     """Policies by label, with a `RunLabel` for each training run. Labels that would repeat are numbered."""
     resolved: dict[str, Policy] = {}
-    for label, given in labelled(policies):
+    pairs = labelled(policies)
+    given_labels = methods(label for label, _ in pairs if label is not None)
+    for label, given in pairs:
         things = _at_least_one_run(given)
         runs = [protocol.as_policy(thing) for thing in things]
         if label is None:
             first = things[0] if isinstance(given, list | tuple) else given
-            label = unique(label_for(first, runs[0]), methods(resolved))
+            label = unique(label_for(first, runs[0]), given_labels + methods(resolved))
         if runs_of(given) is None:
             resolved[label] = runs[0]
         else:

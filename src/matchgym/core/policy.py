@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Protocol, runtime_checkable
 
+import gymnasium as gym
 import numpy as np
 
 from matchgym._runtime.digests import digest
@@ -135,10 +136,7 @@ class _Adapter:
 
     @property
     def _owner(self) -> Any:
-        owner = self.function
-        while isinstance(owner, functools.partial):
-            owner = owner.func
-        return owner.__self__ if inspect.ismethod(owner) else owner
+        return _owner_of(self.function)
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Start an episode."""
@@ -147,6 +145,26 @@ class _Adapter:
             _call_reset(owner, setting, rng)
         elif hasattr(owner, "reset_batch"):
             owner.reset_batch([setting], [rng])
+
+
+def _owner_of(function: Any) -> Any:
+    """What keeps a callable's state: a bound method's object, an argument of a partial, or the callable itself."""
+    if inspect.ismethod(function):
+        return function.__self__
+    if not isinstance(function, functools.partial):
+        return function
+    held = [_owner_of(each) for each in (function.func, *function.args, *function.keywords.values())]
+    keepers = {id(each): each for each in held if _keeps_a_state(each)}
+    if len(keepers) > 1:
+        raise InputError(
+            "the partial holds several objects with a reset; give a class whose reset calls them all"
+        )
+    return next(iter(keepers.values()), held[0])
+
+
+def _keeps_a_state(thing: object) -> bool:
+    resets = hasattr(thing, "reset") or hasattr(thing, "reset_batch")
+    return resets and not isinstance(thing, type | gym.Env | gym.vector.VectorEnv)
 
 
 def _call_reset(owner: Any, setting: Setting, rng: np.random.Generator) -> None:
@@ -205,8 +223,7 @@ class Batched(_Adapter):
     @property
     def remembers(self) -> bool:
         """Whether it keeps a state between steps, as a `reset` or a `reset_batch` shows."""
-        resets = hasattr(self._owner, "reset") or hasattr(self._owner, "reset_batch")
-        return bool(getattr(self._owner, "remembers", resets))
+        return bool(getattr(self._owner, "remembers", _keeps_a_state(self._owner)))
 
     def reset_batch(self, settings: Sequence[Setting], rngs: Sequence[np.random.Generator]) -> None:
         """Start an episode for each row."""

@@ -94,6 +94,10 @@ def reward_of(action: Any, obs: Any, setting: Setting) -> float:
     return -float(obs["distances"][action])
 
 
+def _has_measured(layer: object) -> bool:
+    return isinstance(layer, gym.wrappers.NormalizeObservation) and layer.obs_rms.count >= 1
+
+
 def _same(thing: Any) -> Any:
     return thing
 
@@ -104,14 +108,18 @@ class Rewrap:
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         inner = env.unwrapped
         passive = {id(layer) for layer in layers(env) if _is_passive(layer)}
+        # Statistics that training has measured are shared, so that they move with a live model's weights.
+        shared = [layer.obs_rms for layer in layers(env) if _has_measured(layer)]
+        self._shared = shared
+        places = {id(thing): place for place, thing in enumerate([inner, *shared])}
         #: Whether the wrappers had regrets as rewards.
         self.regret = getattr(getattr(inner, "config", None), "regret", False)
 
         class Packer(cloudpickle.Pickler):  # type: ignore[misc]
-            """Leaves out the environment itself, and the passive wrappers."""
+            """Leaves out the environment itself, the shared statistics and the passive wrappers."""
 
-            def persistent_id(self, thing: object) -> str | None:
-                return "env" if thing is inner else None
+            def persistent_id(self, thing: object) -> int | None:
+                return places.get(id(thing))
 
             def reducer_override(self, thing: Any) -> Any:
                 return (_same, (thing.env,)) if id(thing) in passive else super().reducer_override(thing)
@@ -126,15 +134,17 @@ class Rewrap:
         self._packed = buffer.getvalue()
 
     def __call__(self, env: gym.Env[Any, Any]) -> Any:
+        left_out = [env, *self._shared]
+
         class Unpacker(pickle.Unpickler):
-            def persistent_load(self, _: object) -> object:
-                return env
+            def persistent_load(self, place: int) -> object:
+                return left_out[place]
 
         wrapped = Unpacker(io.BytesIO(self._packed)).load()
         for layer in layers(wrapped):
             if isinstance(layer, gym.wrappers.NormalizeObservation):
                 # What training measured stays as it is.
-                layer.update_running_mean = layer.obs_rms.count < 1
+                layer.update_running_mean = not _has_measured(layer)
         return wrapped
 
 

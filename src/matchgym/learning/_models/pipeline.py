@@ -80,6 +80,8 @@ def live_pipeline(vector: Any) -> Pipeline:
 
 
 def _pipeline_within(vector: Any) -> Pipeline:
+    if vector is None:  # A copy of a VecNormalize has lost its environment.
+        return Pipeline()
     if isinstance(vector, FeatureVecEnv):
         return Pipeline(transforms=[VecFeatures], inner=Inner.of(vector.batches[0]))
     if isinstance(vector, BatchedVecEnv):

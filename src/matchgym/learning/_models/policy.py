@@ -66,9 +66,10 @@ class ModelPolicy:
         if self._unknown and {"features", "context"} & shapes(self._network.observation_space).keys():
             others = [transform for transform in self._pipeline.transforms if transform is not VecFeatures]
             self._pipeline.transforms = [VecFeatures, *others]
-        scalings = [each for each in self._pipeline.transforms if isinstance(each, Normalisation)]
+        self._scalings = [each for each in self._pipeline.transforms if isinstance(each, Normalisation)]
         vouched = wrappers is not None and (not wrappers or "plain" in wrappers)
-        self._complaint = complaint(model, scalings[-1] if scalings else None, vouched=vouched)
+        outermost = self._scalings[-1] if self._scalings else None
+        self._complaint = None if vouched else complaint(model, outermost)
         self._fitted: dict[object, Any] = {}
         self._playing: Any = None
 
@@ -77,6 +78,10 @@ class ModelPolicy:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _fitted={})
         return twin
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """The same, since playing changes no weight, and torch cannot copy a network fresh from training."""
+        return copy.copy(self)
 
     @property
     def fingerprint(self) -> str:
@@ -210,6 +215,8 @@ class ModelPolicy:
         pipeline = self._pipeline
         outer = self._wrapped_stand_in(inner, setting)
         check_view(inner.view, self.asked_of_view)
+        for scaling in self._scalings:
+            scaling.refuse_if_blank()
         if self._complaint is not None:
             raise UnsupportedSetting(self._complaint)
         if any(

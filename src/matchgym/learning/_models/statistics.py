@@ -13,7 +13,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from matchgym._runtime.digests import digest
-from matchgym._runtime.errors import InputError
+from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym.learning._models.transforms import fits, shapes
 
 _REMEDY = (
@@ -22,7 +22,7 @@ _REMEDY = (
 
 
 class Normalisation:
-    """The transform that scales observations as a `VecNormalize` or its file does, with the statistics frozen."""
+    """The transform that scales observations as a `VecNormalize` or its file does, and never updates them."""
 
     def __init__(self, source: VecNormalize | Path) -> None:
         saved = _read(source) if isinstance(source, Path) else source
@@ -30,7 +30,8 @@ class Normalisation:
         self.options = {
             name: getattr(saved, name) for name in ("norm_obs", "norm_obs_keys", "clip_obs", "epsilon")
         }
-        self._obs_rms = copy.deepcopy(saved.obs_rms) if saved.norm_obs else {}
+        # No copy: if a live model trains on, its statistics must move with its weights.
+        self._obs_rms = saved.obs_rms if saved.norm_obs else {}
         #: The running mean and variance of each key that is scaled. A flat observation has the one key None.
         self.moments = _by_key(self._obs_rms)
         #: The last batch that went into them.
@@ -42,6 +43,13 @@ class Normalisation:
         frozen = VecNormalize(venv, training=False, norm_reward=False, **self.options)
         frozen.obs_rms = self._obs_rms
         return frozen
+
+    def refuse_if_blank(self) -> None:
+        """Statistics of no samples are wrong whatever the model."""
+        if any(each.count < 1 for each in self.moments.values()):
+            raise UnsupportedSetting(
+                f"the model's VecNormalize has seen no samples, so it lacks the statistics of training; {_REMEDY}"
+            )
 
     def __repr__(self) -> str:
         numbers = [each.mean.tobytes() + each.var.tobytes() for each in self.moments.values()]
@@ -62,19 +70,9 @@ def _by_key(value: Any) -> dict[Any, Any]:
     return value if isinstance(value, dict) else {None: value}
 
 
-def complaint(model: Any, normalisation: Normalisation | None, *, vouched: bool) -> str | None:
-    """Why these statistics, or their absence, cannot be right for the model; None if nothing shows that.
-
-    Args:
-        vouched: the user has given their word, so only statistics of no samples are refused.
-    """
+def complaint(model: Any, normalisation: Normalisation | None) -> str | None:
+    """Why these statistics, or their absence, cannot be right for the model; None if nothing shows that."""
     moments = {} if normalisation is None else normalisation.moments
-    if any(each.count < 1 for each in moments.values()):
-        return (
-            f"the model's VecNormalize has seen no samples, so it lacks the statistics of training; {_REMEDY}"
-        )
-    if vouched:
-        return None
     last = getattr(model, "_last_obs", None)
     was_normalised = getattr(model, "_last_original_obs", None) is not None
     if normalisation is None:
