@@ -99,7 +99,7 @@ class Combiner(Algorithm):
 
     def better_guarantee(self, setting: Setting, optimal_cost: float, error: float) -> Guarantee | None:
         """The better of the parts' guarantees that hold here. A part that may be refused a query has none."""
-        competing = setting.budget is not None or setting.cooldown is not None
+        competing = bool(setting.rule.given().keys() - {"separation"})
         other_pace = any(getattr(part, "own_pace", False) for part in with_parts(self))
         all_granted = all(map(runs_on_schedule, self.parts)) and not (competing and other_pace)
         bounds = [

@@ -12,6 +12,7 @@ from typing import Any
 import gymnasium as gym
 
 from matchgym._runtime.errors import InputError, UnknownArgument
+from matchgym.core.rules import allowance
 from matchgym.envs.catalogue import env_id
 from matchgym.envs.env import MatchingEnv
 
@@ -25,8 +26,8 @@ def make_as_registered(env: str, **arguments: Any) -> Any:
     if not isinstance(made.unwrapped, MatchingEnv):
         raise InputError(f"{env} is not a matchgym environment; see `matchgym list`")
     config = made.unwrapped.config
-    separation, _, budget = config.limits
-    most_steps = config.rounds + min(budget, config.rounds // separation)
+    _, most_queries = allowance(config.limits, config.rounds, 1, 0, 0)
+    most_steps = config.rounds + most_queries
     limit = made.spec and made.spec.max_episode_steps
     if limit and limit < most_steps:
         raise InputError(
