@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 
 import gymnasium as gym
 import numpy as np
@@ -186,3 +187,16 @@ def test_verify_accepts_a_true_row_and_names_what_is_wrong_in_another(small_suit
     assert sorted(wrong["figure"]) == ["tracks / general / score", "tracks / plane / score"]
     path.write_text(json.dumps(row | {"ratios": None}))
     assert "no valid 'ratios'" in check("direct")[2]
+
+
+def test_the_leaderboards_page_shows_its_rows():
+    script = runpy.run_path(str(ROOT / "docs/scripts/leaderboard.py"))
+    assert script["tables_of"](script["load_rows"]()) in (ROOT / "docs/leaderboard.md").read_text(
+        encoding="utf-8"
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["parsimonious", "adaptive", "guarded-v1"])
+def test_the_leaderboards_rows_are_right(name):
+    assert verify(ROOT / f"docs/leaderboard-rows/{name}.json").empty
