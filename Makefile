@@ -23,10 +23,10 @@ test-slow: $(VENV)/.dev
 
 # The site, in build/site. A broken link or a warning fails the build.
 docs: $(VENV)/.dev
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 notebook: $(VENV)/.dev
-	$(BIN)/jupytext --to ipynb --set-kernel - --output examples/tutorial.ipynb docs/tutorial.md
+	$(BIN)/jupytext --to ipynb --output examples/tutorial.ipynb docs/tutorial.md
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -70,7 +70,7 @@ class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
         >>> env = gym.make("matchgym:matchgym/Line-v0", n=3, budget=1)
         >>> obs, info = env.reset(seed=0)
         >>> obs, reward, terminated, truncated, info = env.step(3)  # Query the oracle.
-        >>> int(obs["prediction"].sum()), int(obs["round"][0])
+        >>> obs["prediction"].sum().item(), obs["round"].item()
         (1, 1)
         >>> for server in range(3):
         ...     obs, reward, terminated, truncated, info = env.step(server)

@@ -118,6 +118,7 @@ EXAMPLE_ARGUMENTS = {
     "single_file_ppo.py": ["1"],
     "when_to_ask.py": ["1"],
     "geometry_network.py": ["1"],
+    "ask_and_serve.py": ["1"],
     "imitate.py": ["3"],
     "ratio_against_queries.py": ["2"],
 }

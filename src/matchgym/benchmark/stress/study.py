@@ -132,8 +132,8 @@ def stress(
         - `ratio`, the mean, with `ratio_low` and `ratio_high` (95%; NaN if in `doubt`) and `ratio_max`;
         - the means of `queries`, `prediction_error`, `error_ratio` (η / OPT) and `invalid_actions`;
         - `lower_bound`, its `theorem` and how it `holds`, or else NaN and a `note` with the reason;
-        - the policy's own `upper_bound` on the mean ratio, its `guarantee` in words, and the number of episodes
-          with the `guarantee_broken`;
+        - the policy's own `upper_bound` on the mean ratio, and its `guarantee` in words;
+        - the number of episodes with the `guarantee_broken`;
         - `skipped`, with the reason in `note`, and a `remark` if a search passed over layouts;
         - whether the adversary `reacts` to the policy's choices, and whether the policy is known to be `randomised`;
         - `replay_options` for `matchgym render`, and with `out` or `finds` the `worst_file` in that folder.
