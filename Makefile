@@ -26,7 +26,8 @@ docs: $(VENV)/.dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 notebook: $(VENV)/.dev
-	$(BIN)/jupytext --to ipynb --output examples/tutorial.ipynb docs/tutorial.md
+	$(BIN)/jupytext --to ipynb docs/tutorial.md \
+		--update-metadata '{"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}'
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

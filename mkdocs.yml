@@ -20,6 +20,9 @@ theme:
   palette:
     primary: blue grey
 
+extra_css:
+  - site.css
+
 markdown_extensions:
   - tables
   - toc:

@@ -186,7 +186,7 @@ class Chase(OwnOracle):
         metric: "euclidean", "manhattan" or "haversine", for your own servers.
         lies: the first so many queries show a decoy in place of the partner, and the chase goes on.
 
-    Example:
+    Examples:
         >>> from matchgym import QueryRule
         >>> round(Chase(n=100).lower_bound(QueryRule(budget=0)).ratio, 3)
         7.444

@@ -43,7 +43,7 @@ class Adaptive(Algorithm):
         follower: a `Parsimonious` or a `Direct`, with any subroutine. The default is `Direct(Greedy())`.
         patience: how many times its share a stretch must spend before the query.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.evaluate("Booked", [Adaptive(), "direct(greedy)"], episodes=20, budget=5)
         >>> matchgym.summarize(runs)["policy"].tolist()

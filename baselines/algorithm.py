@@ -34,7 +34,7 @@ class Algorithm(Named, ABC):
         used: a mask that is 1 for each server that the algorithm has taken.
         schedule: for each round, whether the algorithm asks for a prediction. By default it never does.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import matchgym
         >>> class Nearest(Algorithm):

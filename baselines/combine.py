@@ -23,7 +23,7 @@ class Combine(Combiner):
         unit: half of the first phase's limit. The paper's is 1. By default it is found from the first costs,
             so that the bound holds at every scale.
 
-    Example:
+    Examples:
         >>> Combine("parsimonious", "greedy", unit=1)
         combine(parsimonious, greedy, unit=1.0)
     """

@@ -33,7 +33,7 @@ class Guarded(Combiner):
         tolerance: matters if just one part `trusts_predictions`. That part is then the favourite while the
             predictions drift by at most tolerance·D/√n, where D is the mean distance between servers.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.evaluate("GreedyTrap", ["greedy", Guarded("greedy", "permutation")], episodes=1)
         >>> (runs["ratio"] < 50).tolist()

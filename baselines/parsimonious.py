@@ -43,7 +43,7 @@ class Parsimonious(Algorithm):
     Args:
         subroutine: an `Algorithm` that needs no prediction, or its name. The default is `Permutation()`.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.evaluate("Plane", Parsimonious(), episodes=1, n=20, separation=5)
         >>> runs["queries"].item()

@@ -119,7 +119,7 @@ def make_policy(name: str, **options: Any) -> Policy:
             composition may also be `file.py:object`, or the path of a saved model.
         **options: arguments for a baseline that is given by its plain name.
 
-    Example:
+    Examples:
         >>> make_policy("comb-greedy", unit=1)
         combine(parsimonious, greedy, unit=1.0)
         >>> make_policy("guarded(direct(robust), greedy)")

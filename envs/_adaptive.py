@@ -56,7 +56,7 @@ class AdaptiveSource(Source):
     Args:
         n: the number of servers.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> class Follower(AdaptiveSource):
         ...     def servers(self, rng):

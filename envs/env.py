@@ -65,7 +65,7 @@ class MatchingEnv(KeepsSpec, gym.Env[Any, int]):
         invalid_action (str): "farthest", or "raise" to make a masked action an error.
         render_mode (str): None, "rgb_array", "human" or "ansi".
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("matchgym:matchgym/Line-v0", n=3, budget=1)
         >>> obs, info = env.reset(seed=0)

@@ -134,7 +134,7 @@ class FixedSource(Source):
 
     Set `n` and `extent` in the constructor, and write `draw`. Every oracle, view and reward then works.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> class Drift(FixedSource):
         ...     def __init__(self, n=100):

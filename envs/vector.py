@@ -38,7 +38,7 @@ class MatchingVectorEnv(KeepsSpec, VectorEnv[Any, Ints, Any]):
         threads: how many threads share the compiled work.
         **arguments: as for `MatchingEnv`.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = gym.make_vec("matchgym:matchgym/Plane-v0", num_envs=4, n=10)
         >>> obs, info = envs.reset(seed=0)

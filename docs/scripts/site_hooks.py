@@ -71,6 +71,7 @@ def on_page_content(content, **_):
     """Browsers draw MathML themselves, so the site needs no script from elsewhere."""
 
     def as_mathml(formula):
-        return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        return mathml.replace("<mi>log</mi>", "<mi data-function>log</mi>")
 
     return FORMULA.sub(as_mathml, content)

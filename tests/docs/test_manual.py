@@ -45,12 +45,13 @@ def test_the_notebook_is_the_tutorial():
     def cells(path):
         return [(cell.cell_type, cell.source) for cell in jupytext.read(ROOT / path).cells]
 
-    assert cells("examples/tutorial.ipynb") == cells("docs/tutorial.md"), "run `make notebook`"
+    assert cells("docs/tutorial.ipynb") == cells("docs/tutorial.md"), "run `make notebook`"
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_a_page_points_only_to_files_and_tests_that_exist(page):
     text = PAGES[page]
+    assert "```output\n```" not in text
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert ((ROOT / page).parent / target).exists(), target
     for path in re.findall(r"`(\w+/[\w/]+\.py)`", text):

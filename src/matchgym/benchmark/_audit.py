@@ -110,7 +110,7 @@ def audit(
         far; `rematched_cost`, the cheapest matching of the requests so far with the servers used; `optimal_cost`,
         which is OPT_t; `adherence`, the rematched cost over OPT_t; and `prefix_ratio`, the cost over OPT_t.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> rounds = matchgym.audit(["permutation", "greedy"], "GreedyTrap", n=8, episodes=1)
         >>> rounds.groupby("policy")["adherence"].max().round(1).to_dict()

@@ -64,7 +64,7 @@ def evaluate(
         rule there is also `query_rounds`, a JSON list such as "[10, 20]". Where data can repeat, there is the
         row's `instance` or `origin`, and where queries have a price, `priced_ratio`.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.evaluate("Line", ["greedy", "parsimonious"], episodes=2, n=12, separation=5)
         >>> runs["query_rounds"].tolist()

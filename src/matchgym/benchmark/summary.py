@@ -129,7 +129,7 @@ def summarize(
         Where the runs have `query_rounds`, `first_query` and `last_query` are the mean rounds of an episode's
         first and last query.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.evaluate("Line", ["random", "greedy"], episodes=20, n=20)
         >>> matchgym.summarize(runs)[["policy", "tied"]]

@@ -93,7 +93,7 @@ def sweep(
     Returns:
         The columns of `evaluate`, one for each name in the grid, and `draw` if there are several.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.sweep("Line", "parsimonious", {"separation": [2, 5]}, episodes=3, n=12)
         >>> matchgym.summarize(runs)[["separation", "queries"]]

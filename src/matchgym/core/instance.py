@@ -36,7 +36,7 @@ class Instance:
         rule: the query rule under which the instance was recorded.
         start_time: for trips, when the episode starts, in seconds since 1970 on the local clock.
 
-    Example:
+    Examples:
         >>> Instance.from_points(servers=[0, 5], requests=[3, 6]).distances()
         array([[3., 2.],
                [6., 1.]])
@@ -100,7 +100,7 @@ class Instance:
             servers: the vertex of each server, as a row number of `adjacency`.
             requests: the vertex of each request, in their order of arrival.
 
-        Example:
+        Examples:
             Two roads, of 100 and 130, join the vertices 0 and 1.
 
             >>> from scipy.sparse import coo_array

@@ -82,7 +82,7 @@ class Geometry:
         n: the number of servers.
         points: the coordinates, or None for "matrix".
 
-    Example:
+    Examples:
         >>> geometry = Geometry("manhattan", np.array([[0.0, 0.0], [1.0, 2.0]]))
         >>> geometry.distances_from(np.array([[1.0, 0.0]]))
         array([[1., 2.]])

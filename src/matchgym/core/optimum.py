@@ -34,7 +34,7 @@ class Optimum:
         method: "canonical" is the sorted matching on a line, and elsewhere that of our solver, which breaks ties by
             index. "scipy" is that of `linear_sum_assignment`, with the requests as rows.
 
-    Example:
+    Examples:
         >>> optimum = Optimum(Instance.from_points(servers=[0.0, 3.0], requests=[2.0, 1.0]))
         >>> optimum.matching.tolist(), optimum.cost
         ([1, 0], 2.0)

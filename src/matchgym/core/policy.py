@@ -56,7 +56,7 @@ def as_policy(thing: Any, env: Any = None) -> Policy:
         env: an environment from `gymnasium.make`. Your own function or object is then shown that
             environment's view, through its wrappers. The policy that is returned plays the raw view.
 
-    Example:
+    Examples:
         >>> as_policy("greedy").name
         'greedy'
     """
@@ -200,7 +200,7 @@ class Batched(_Adapter):
     Args:
         function: from a batch of observations to their actions; or an object with `act_batch`.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> def nearest(obs):
         ...     return np.where(obs["available"], obs["distances"], np.inf).argmin(axis=1)

@@ -24,7 +24,7 @@ class QueryRule:
         budget: at most this many queries are allowed.
         cooldown: with k, the first query comes no earlier than round k, and later ones at least k rounds apart.
 
-    Example:
+    Examples:
         >>> QueryRule(separation=10, budget=3).period(100)
         30
     """

@@ -18,7 +18,7 @@ class Setting:
         history: the coordinates of requests from comparable past episodes, if there are any.
         rounds: the number of requests: n, or fewer if servers are to spare.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("matchgym:matchgym/Plane-v0", n=20, budget=3)
         >>> obs, info = env.reset(seed=0)

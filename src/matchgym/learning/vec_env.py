@@ -46,7 +46,7 @@ def make_vec_env(
             plays the episode that `evaluate` plays with the seed s + i.
         kwargs: for the environment, such as `n`, `budget`, `view` or `info`.
 
-    Example:
+    Examples:
         >>> env = make_vec_env("PlaneNearest", n_envs=4, n=20)
         >>> env.reset().shape
         (4, 183)

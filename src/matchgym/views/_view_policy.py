@@ -106,7 +106,7 @@ class NearestView(ViewPolicy):
         nearest: how many servers it is shown, as in the environment that it was trained on.
         ask: "paced" makes the queries for it; with "policy", its last action is the query.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> first = NearestView(lambda view: 0)  # The nearest server, which is what greedy takes.
         >>> runs = matchgym.evaluate("Plane", [first, "greedy"], episodes=2, n=10)
@@ -153,7 +153,7 @@ class TimingView(ViewPolicy):
     Args:
         policy: takes the flat observation, and returns 1 or True to query before the request is served.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> surprised = TimingView(lambda view: view[1] > 0)  # The nearest server left is not at the request.
         >>> matchgym.evaluate("Booked", surprised, episodes=2, n=20, budget=1)["queries"].tolist()

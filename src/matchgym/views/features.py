@@ -168,7 +168,7 @@ class Features:
     Attributes:
         unit: the length that the features count in.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("matchgym/Plane-v0", n=5).unwrapped
         >>> obs, _ = env.reset(seed=0)

@@ -28,7 +28,7 @@ class Hindsight(NamedTuple):
             matched with that row. The problem is then square, so one augmenting path mends it after a choice.
         u, v, column_of, row_of: for each episode, those of its `Matching`.
 
-    Example:
+    Examples:
         >>> hindsight = Hindsight.of(np.array([[1.0, 2.0], [0.0, 3.0]]))
         >>> hindsight.regrets(0, available=np.ones(2, np.int8))
         array([2., 0.])

@@ -76,7 +76,7 @@ def load_results(folder: files.PathLike) -> pd.DataFrame:
     Raises:
         InputError: if the run has not finished, or if its table lacks or repeats an episode.
 
-    Example:
+    Examples:
         >>> import tempfile, matchgym
         >>> with tempfile.TemporaryDirectory() as out:
         ...     _ = matchgym.sweep("Line", "greedy", {"n": [4, 8]}, episodes=3, out=out)

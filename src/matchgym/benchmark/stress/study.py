@@ -138,7 +138,7 @@ def stress(
         - whether the adversary `reacts` to the policy's choices, and whether the policy is known to be `randomised`;
         - `replay_options` for `matchgym render`, and with `out` or `finds` the `worst_file` in that folder.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> table = matchgym.stress(["greedy", "permutation"], adversaries="ChaseSearch", n=8, evaluations=50)
         >>> table["ratio"].round().tolist()

@@ -24,7 +24,7 @@ def load_instances(path: PathLike) -> list[Instance]:
     Raises:
         InputError: a row is faulty. No row is ever dropped, since that would make another problem.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> path = pathlib.Path(tempfile.mkdtemp(), "points.csv")
         >>> _ = path.write_text("role,x,y\\nserver,0,0\\nserver,4,1.5\\nrequest,3,1\\n")

@@ -59,7 +59,7 @@ def load_trips(
     Raises:
         InputError: a file cannot be read with certainty. The message names the cause and the fix.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> path = pathlib.Path(tempfile.mkdtemp(), "trips.csv")
         >>> _ = path.write_text(
