@@ -38,7 +38,7 @@ def verify(row: PathLike, policies: Policies = None, **options: Any) -> pd.DataF
     Args:
         row: a file from the `rows/` that the suite wrote.
         policies: the method, as for `suite`; several are its training runs. A baseline's row needs none.
-        options: `jobs`, `cluster` and `progress`, as for `suite`.
+        **options: `jobs`, `cluster` and `progress`, as for `suite`.
 
     Returns:
         A row for each `figure` whose `claimed` and `measured` values differ, so none if the row is right.

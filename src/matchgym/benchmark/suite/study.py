@@ -172,9 +172,30 @@ def run_suite(
     progress: bool = False,
     command: str | None = None,
 ) -> Card:
-    """As `matchgym.suite`, which describes the arguments, but return the whole `Card`, with the ranking.
+    """Play the standard suite of frozen tasks with these policies, beside baselines.
 
-    Example:
+    Args:
+        policies: as for `evaluate`, with a list or a pattern of files for the training runs of one method. A
+            pattern with `{task}` in it, such as "runs/{task}/*/model.zip", has other runs for each task.
+        version: 2 is the current suite. The default is 1, so that older programs give what they gave.
+        track: "plane" gives your policies only the tasks with points in two dimensions. It needs version 2.
+        out: a folder for the results and the report. After an interruption the same call resumes.
+        quick: play a thirtieth of the episodes, for a first look. Its scores are not the suite's.
+        trips: trips or their files, for two more tasks that are no part of the score.
+        baselines: the names to play beside yours. `greedy` always is, as scores go by it.
+        reference: the method for the report's probability of improvement; `parsimonious` by default.
+        cache: keep the baselines' episodes of a full run in the user's cache, and take them from there.
+            A run on a cluster never does, since its workers may have other code.
+        jobs: the number of processes, or −1 for one a core.
+        cluster: the address of a Dask scheduler to run on.
+        overwrite: replace the results that `out` holds.
+        progress: show a bar on standard error.
+        command: the command line to record in `out`.
+
+    Returns:
+        The `Card` with the episodes, each task's scores and the ranking.
+
+    Examples:
         >>> card = run_suite("robust", version=2, quick=True, baselines=[])
         >>> sorted(set(card.ranking()["track"]))
         ['general', 'plane']
@@ -207,29 +228,16 @@ def suite(policies: Policies = None, **options: Any) -> pd.DataFrame:
     """Score policies on the standard suite of frozen tasks, beside baselines.
 
     Args:
-        policies: as for `evaluate`, with a list or a pattern of files for the training runs of one method. A
-            pattern with `{task}` in it, such as "runs/{task}/*/model.zip", has other runs for each task.
-        version: 2 is the current suite. The default is 1, so that older programs give what they gave.
-        track: "plane" gives your policies only the tasks with points in two dimensions. It needs version 2.
-        out: a folder for the results and the report. After an interruption the same call resumes.
-        quick: play a thirtieth of the episodes, for a first look. Its scores are not the suite's.
-        trips: trips or their files, for two more tasks that are no part of the score.
-        baselines: the names to play beside yours. `greedy` always is, as scores go by it.
-        reference: the method for the report's probability of improvement; `parsimonious` by default.
-        cache: keep the baselines' episodes of a full run in the user's cache, and take them from there.
-            A run on a cluster never does, since its workers may have other code.
-        jobs: the number of processes, or −1 for one a core.
-        cluster: the address of a Dask scheduler to run on.
-        overwrite: replace the results that `out` holds.
-        progress: show a bar on standard error.
-        command: the command line to record in `out`.
+        policies: as for `evaluate`, with a list or a pattern of files for the training runs of one method.
+        **options: as for `matchgym.benchmark.suite.run_suite`. Give `version=2` for the current suite, `out` for
+            a folder with the report, and `quick=True` for a first look.
 
     Returns:
         A row for each policy and task: `policy`, `group`, `task`, `ratio` and `score` with their 95% intervals,
         `runs`, `episodes`, `queries`, `invalid_actions`, `skipped` and a `note`.
         `matchgym.benchmark.suite.run_suite` returns the ranking too.
 
-    Example:
+    Examples:
         >>> rows = suite("robust", version=2, quick=True, baselines=[])
         >>> rows.groupby("policy")["task"].nunique().to_dict()
         {'greedy': 24, 'robust': 24}

@@ -273,7 +273,7 @@ def suite_task(name: str, view: str = "raw", *, version: int = VERSION) -> tuple
     Returns:
         The id and the arguments for `gym.make` or `make_vec_env`.
 
-    Example:
+    Examples:
         >>> suite_task("booked-b5", version=2)
         ('matchgym/Booked-v0', {'budget': 5})
     """
