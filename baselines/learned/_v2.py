@@ -328,7 +328,7 @@ class LearnedV2(Guarded):
     Args:
         weights: a `policy.npz` from `matchgym train --network learned-v2`. By default the shipped weights are used.
 
-    Example:
+    Examples:
         >>> import matchgym
         >>> runs = matchgym.evaluate("Booked", [LearnedV2(), "learned-v1"], episodes=10, budget=5)
         >>> matchgym.summarize(runs)["policy"].tolist()
