@@ -17,7 +17,7 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 -m "not slow"
 
-# The tutorial, the manual's code, the examples and the wheel.
+# The tutorial, the manual's code, the examples, the wheel, and tests that start many processes.
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 -m slow
 

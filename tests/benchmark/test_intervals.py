@@ -122,6 +122,7 @@ def test_the_few_moments_of_a_small_file_count_once_each(tmp_path):
     assert summarize(many)["ratio"][0] == pytest.approx(many["ratio"].mean())
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_gets_no_interval_and_a_reason():
     row = matchgym.stress("harmonic", adversaries="GreedyTrap").iloc[0]
     assert (row["episodes"] > 1000, np.isnan(row["ratio_low"]), "too few" in row["doubt"]) == (

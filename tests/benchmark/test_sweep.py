@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pandas as pd
@@ -64,6 +65,7 @@ def test_results_do_not_depend_on_the_workers(expected, tmp_path):
     assert_same(run(jobs=2, out=tmp_path), expected)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_even_if_it_loses_a_worker(expected, tmp_path):
     from distributed import LocalCluster
 
@@ -176,3 +178,27 @@ def test_a_changed_history_file_is_noticed(tmp_path):
     matchgym.Instance.from_points([0], [2]).save(same["history"], overwrite=True)
     with pytest.raises(InputError, match="other settings"):
         sweep("Custom", "planner", {"budget": [0]}, 1, out=tmp_path / "out", **same)
+
+
+def _interrupt_a_query(*_):
+    import duckdb
+
+    threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    duckdb.connect().execute("SELECT sum(hash(i)) FROM range(100000000000) AS numbers(i)")
+
+
+def _interrupt(*_):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(
+    ("where", "interruption"), [("parquet.write", _interrupt_a_query), ("fast.replay.total", _interrupt)]
+)
+def test_ctrl_c_in_our_own_code_gives_no_traceback(cli, tmp_path, monkeypatch, where, interruption):
+    monkeypatch.setattr(f"matchgym.benchmark._runner.{where}", interruption)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        status, _, err = cli("sweep", "--grid", "n=3,4", "--policy", "greedy", "--out", tmp_path)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert (status, "Interrupted" in err, "Traceback" in err) == (130, True, False)

@@ -93,6 +93,10 @@ def main() -> None:
         _fail(f"{cause}{_resume_hint()}", 1)
     except (typer.Abort, KeyboardInterrupt):
         status = _INTERRUPTED
+    except RuntimeError as error:
+        if not isinstance(error.__cause__, KeyboardInterrupt):  # That is how DuckDB passes on Ctrl-C.
+            raise
+        status = _INTERRUPTED
     if status == _INTERRUPTED:
         note(f"Interrupted{_resume_hint()}.")
     sys.exit(status or 0)

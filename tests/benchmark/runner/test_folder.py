@@ -108,6 +108,7 @@ def _files(folder):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_old_results_stay_whole_until_the_new_ones_are(cli, tmp_path, command):
     import resource
 

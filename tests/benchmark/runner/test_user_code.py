@@ -74,6 +74,7 @@ def test_cached_functions_and_open_files_reach_the_workers(tmp_path):
 @pytest.mark.parametrize(
     "body", ["open('absent')", "raise SystemExit(0)", "raise EOFError", "raise Odd(1, 2)"]
 )
+@pytest.mark.slow
 def test_a_failure_keeps_its_traceback_and_names_what_repeats_it(cli, tmp_path, body, jobs):
     head = "class Odd(Exception):\n    def __init__(self, a, b):\n        super().__init__('odd')"
     options = ("--policy", policy_file(tmp_path, body, head), "--n", 7, "--seed", 41, "--episodes", 1)
@@ -108,6 +109,7 @@ def _is_alive(pid):
 
 @posix
 @pytest.mark.parametrize(("how", "jobs"), [("SIGINT", "1"), ("SIGINT", "2"), ("SIGKILL", "2")])
+@pytest.mark.slow
 def test_a_hanging_policy_is_traced_on_ctrl_c_and_its_workers_end(tmp_path, how, jobs):
     body = f"open(f'{tmp_path}/{{os.getpid()}}.pid', 'w'); time.sleep(100)"
     options = ["--policy", policy_file(tmp_path, body, "import os, time"), "--jobs", jobs]

@@ -177,8 +177,15 @@ def _rows_of_instance(job: Episodes, groups: Sequence[_SameOracle], seed: int) -
         oracles = list(map(instance.answers_of, episodes, draws))
         for (point, rule), (label, algorithm) in itertools.product(rules, job.policies.items()):
             assert isinstance(algorithm, Algorithm)
-            with playing(env, label, seed):
-                rollouts = instance.rollouts(algorithm, rule, oracles)
+            try:
+                with playing(env, label, seed):
+                    rollouts = instance.rollouts(algorithm, rule, oracles)
+            except KeyboardInterrupt:
+                if (
+                    env.config.terms.oracle is None
+                ):  # No code of the user's ran, so there is nothing to trace.
+                    raise KeyboardInterrupt from None
+                raise
             for draw, played in zip(draws, rollouts, strict=True):
                 yield Row(label, point, seed, draw, env.config, played)
 
