@@ -10,6 +10,7 @@ import pytest
 
 import matchgym
 from matchgym.adversaries import Adversary, LowerBound
+from matchgym.baselines import Algorithm, Combine, Parsimonious
 from matchgym.benchmark.stress import verdict_lines
 from matchgym.benchmark.stress.table import stress_notes
 from matchgym.envs import AdaptiveSource, Extent, FixedSource, register
@@ -189,3 +190,40 @@ def test_own_sources_run_on_workers_and_get_a_report():
 def test_a_budget_that_is_given_alone_is_the_rule_wherever_it_can_be(given, played):
     table = matchgym.stress("direct", adversaries=[Follower, "Chase"], n=8, episodes=2, **given)
     assert table[["separation", "budget"]].fillna(0).to_numpy().tolist() == [list(played)] * 2
+
+
+def test_a_bound_that_one_episode_refutes_is_flagged_and_is_nobodys_floor():
+    class Boast(Adversary, Logged):
+        def lower_bound(self, rule, *, fixed_schedule=False):
+            return LowerBound(1.1, "my lemma")
+
+    table = matchgym.stress(["greedy", "random"], adversaries=Boast, episodes=20)
+    assert (table["ratio"] > 1.1).all()
+    assert table["lower_bound_broken"][0] == 0
+    assert 0 < table["lower_bound_broken"][1] < 20
+    greedy, random = verdict_lines(table)
+    assert "is false: random got below it" in greedy
+    assert "floor" not in greedy + random
+    assert "mean" not in greedy
+    assert "a mean of 20 episodes, the worst at 2.20" in random
+
+
+def test_a_searchs_floor_has_its_scope_and_each_run_its_own_picture():
+    def lines(n):
+        table = matchgym.stress(nearest, adversaries="ChaseSearch", n=n, evaluations=1, episodes=1, finds="f")
+        return verdict_lines(table, "f")
+
+    sentence, command, hint = lines(3)
+    assert "for deterministic policies, on the layout found for this one" in sentence
+    assert 'model.save("model.zip")' in hint
+    assert command.split()[-1] != lines(4)[1].split()[-1]
+
+
+def test_an_own_subroutine_leaves_the_schedule_fixed_but_an_own_part_does_not():
+    class Own(Algorithm):
+        def serve(self, row, prediction=None):
+            return self.take(np.where(self.used, np.inf, row).argmin())
+
+    policies = [Parsimonious(Own()), Combine(Parsimonious(Own()), "greedy"), Combine("direct", Own())]
+    table = matchgym.stress(policies, adversaries="StarRandomBudget", n=8, budget=1, episodes=2)
+    assert table["lower_bound"].notna().tolist() == [True, True, False]

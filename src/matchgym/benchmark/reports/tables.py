@@ -118,7 +118,8 @@ def one_run_notes(summary: pd.DataFrame) -> list[str]:
     single = [str(label) for label in runs.index[runs == 1] if not _is_built_in(label)]
     if single:
         notes.append(
-            f"With one run of {', '.join(single)}, intervals cover episodes only, not training seeds."
+            f"The intervals of {', '.join(single)} cover episodes only: "
+            "for a policy that was trained, not training seeds."
         )
     return notes
 

@@ -15,7 +15,7 @@ from matchgym.benchmark._runner.fast.workers import Workers
 from matchgym.benchmark._runner.jobs import Result
 from matchgym.benchmark._runner.runner import run
 from matchgym.benchmark.policies import Policies, labelled, runs_of
-from matchgym.benchmark.stress._verdict import verdicts
+from matchgym.benchmark.stress._verdict import NO_NAME, verdicts
 from matchgym.benchmark.stress.table import adversary_name, rows_of
 from matchgym.benchmark.stress.trial import TrialJob, set_up, worst_of
 from matchgym.core.instance import Instance
@@ -24,13 +24,12 @@ from matchgym.core.instance import Instance
 _LARGEST_SHOWN = 1000
 #: A randomised policy is audited by its mean over this many fresh seeds.
 _AUDITED_SEEDS = 20
-_NO_NAME = "FILE.py:OBJECT"
 
 
 def policy_texts(policies: Policies, labels: Iterable[str]) -> dict[str, str]:
     """By label, the text that gave each policy, or a stand-in for one that was given as an object."""
     given = [each for _, method in labelled(policies) for each in runs_of(method) or [method]]
-    texts = [str(each) if isinstance(each, str | Path) else _NO_NAME for each in given]
+    texts = [str(each) if isinstance(each, str | Path) else NO_NAME for each in given]
     return dict(zip(labels, texts, strict=False))
 
 

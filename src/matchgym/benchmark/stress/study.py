@@ -33,10 +33,11 @@ _MEASURED = [
     "prediction_error",
     "invalid_actions",
 ]
-_CLAIMED = ["lower_bound", "theorem", "holds", "upper_bound", "guarantee", "guarantee_broken"]
+_CLAIMED = ["lower_bound", "theorem", "holds", "upper_bound", "guarantee"]
+_BROKEN = ["guarantee_broken", "lower_bound_broken"]
 _REMARKS = ["skipped", "note", "doubt", "error_ratio", "remark", "reacts", "randomised"]
-_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, *_REMARKS]
-_COUNTS = dict.fromkeys(("separation", "budget", "cooldown", "guarantee_broken"), "Int64")
+_COLUMNS = ["policy", *KEYS, "episodes", *_MEASURED, *_CLAIMED, *_BROKEN, *_REMARKS]
+_COUNTS = dict.fromkeys(("separation", "budget", "cooldown", *_BROKEN), "Int64")
 
 
 def _jobs(plan: Plan, policies: Mapping[str, Policy], with_report: bool) -> list[TrialJob]:
@@ -133,7 +134,7 @@ def stress(
         - the means of `queries`, `prediction_error`, `error_ratio` (η / OPT) and `invalid_actions`;
         - `lower_bound`, its `theorem` and how it `holds`, or else NaN and a `note` with the reason;
         - the policy's own `upper_bound` on the mean ratio, and its `guarantee` in words;
-        - the number of episodes with the `guarantee_broken`;
+        - the number of episodes with the `guarantee_broken`, and with the `lower_bound_broken`;
         - `skipped`, with the reason in `note`, and a `remark` if a search passed over layouts;
         - whether the adversary `reacts` to the policy's choices, and whether the policy is known to be `randomised`;
         - `replay_options` for `matchgym render`, and with `out` or `finds` the `worst_file` in that folder.

@@ -94,6 +94,12 @@ def _listed(names: Iterable[str], joint: str = ", ") -> str:
     return joint.join(dict.fromkeys(names))
 
 
+def refutations(summary: pd.DataFrame) -> list[Any]:
+    """The rows with an episode below a lower bound that was stated for every episode."""
+    broken = summary.reindex(columns=["lower_bound_broken"])["lower_bound_broken"]
+    return rows_of(summary[broken.fillna(0) > 0])
+
+
 def stress_notes(summary: pd.DataFrame) -> list[str]:
     """Broken guarantees, the reasons for skips and missing bounds, and each policy's guarantee."""
     notes = [
@@ -101,11 +107,11 @@ def stress_notes(summary: pd.DataFrame) -> list[str]:
         f"in {row.guarantee_broken} of {row.episodes} episodes."
         for row in rows_of(summary[summary["guarantee_broken"].fillna(0) > 0])
     ]
-    always = summary[summary["holds"] == "in every episode"]
-    for row in rows_of(always[always["ratio"] < always["lower_bound"] * (1 - 1e-9)]):
-        notes.append(
-            f"The lower bound that {adversary_name(row)} states is false: {row.policy} stayed below it."
-        )
+    notes += [
+        f"The lower bound that {adversary_name(row)} states is false: {row.policy} stayed below it "
+        f"in {row.lower_bound_broken} of {row.episodes} episodes."
+        for row in refutations(summary)
+    ]
     for (skipped, reason), group in summary.groupby(["skipped", "note"], sort=False):
         places = _listed(map(adversary_name, group.itertuples()), " and ")
         start = "Skipped" if skipped else "No lower bound for"

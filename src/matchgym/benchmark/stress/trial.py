@@ -11,6 +11,7 @@ from matchgym._runtime.errors import InputError, UnsupportedSetting
 from matchgym._runtime.user_code import blamed
 from matchgym.adversaries._chase import Chase
 from matchgym.adversaries.adversary import Adversary, LowerBound
+from matchgym.baselines._identity import is_built_in
 from matchgym.baselines._replay import can_replay
 from matchgym.baselines.algorithm import Guarantee
 from matchgym.benchmark._make_env import make_as_registered, raw_env
@@ -46,8 +47,13 @@ class Result(NamedTuple):
 
 
 def has_fixed_schedule(policy: Policy) -> bool:
-    """Whether the rounds of its queries are settled before the episode. Users' policies have to say so."""
-    return bool(getattr(policy, "fixed_schedule", can_replay(policy)))
+    """Whether the rounds of its queries are settled before the episode. Users' policies have to say so.
+
+    A subroutine has no say in when a baseline asks, so it may be anyone's. The parts of a combination do.
+    """
+    if hasattr(policy, "fixed_schedule"):
+        return bool(policy.fixed_schedule)
+    return is_built_in(policy) and all(map(has_fixed_schedule, getattr(policy, "parts", ())))
 
 
 def _guarantee(policy: Policy, setting: Setting, played: Rollout) -> Guarantee | None:
@@ -190,6 +196,8 @@ def _measure(trial: Trial, match: Match, label: str) -> Result:
         "reacts": getattr(env.config.source, "reacts", not isinstance(env.config.source, FixedSource)),
         "randomised": bool(getattr(policy, "randomised", False) or (trial.is_search and ratios.varies)),
     }
+    if row.get("holds") == "in every episode":
+        row["lower_bound_broken"] = int((table["ratio"] < row["lower_bound"] * (1 - 1e-9)).sum())
     episodes: Any = table.to_dict("records")
     return Result(row, episodes, worst)
 
