@@ -45,10 +45,13 @@ class Adversary(Source):
 
     @abstractmethod
     def lower_bound(self, rule: QueryRule, *, fixed_schedule: bool = False) -> LowerBound:
-        """The bound under a rule that `accept` returned.
+        """Return `LowerBound(ratio, reason)`: the cost / OPT that is proven for every policy under this rule.
+
+        Return `LowerBound(None, why)` where the proof does not cover the rule or the schedule, and set
+        `on_average=True` if it bounds only the expected ratio. `stress` checks any other bound in each episode.
 
         Args:
-            rule: the limits on queries.
+            rule: the limits on queries, as `accept` returned them.
             fixed_schedule: whether the policy settles the rounds of its queries before the episode.
         """
 

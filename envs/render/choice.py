@@ -6,7 +6,7 @@ import numpy as np
 
 from matchgym.core.arrays import Floats
 from matchgym.envs.fixed import FixedEpisode
-from matchgym.envs.render.layout import Globe, Layout, Map, Timeline
+from matchgym.envs.render.layout import Globe, Layout, Map, Rings, Timeline
 from matchgym.envs.render.tree import Tree
 from matchgym.envs.source import Episode
 
@@ -15,7 +15,7 @@ _LANDMARKS = 200
 
 
 def layout_of(episode: Episode) -> Layout:
-    """The layout for this episode. It reads none of the requests."""
+    """The layout for this episode. It reads no request but the first, which every picture shows."""
     geometry = episode.geometry()
     points = geometry.points
     if points is None:
@@ -28,6 +28,9 @@ def layout_of(episode: Episode) -> Layout:
         return Globe("map", points, longitude=1)
     if isinstance(episode, FixedEpisode) and episode.instance.start_time is not None:
         return Globe("trips", points, longitude=0)
+    start = episode.point(1)
+    if start is not None and Rings.suits(points, start):
+        return Rings(points, start)
     return Map("plane", points, np.asarray, ("", ""))
 
 

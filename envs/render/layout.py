@@ -1,4 +1,4 @@
-"""Where a picture puts servers, requests and matches. A layout is made from the servers alone."""
+"""Where a picture puts servers, requests and matches. A layout knows no request after the first."""
 
 import math
 from abc import ABC, abstractmethod
@@ -68,6 +68,36 @@ class Map(Layout):
     def locate(self, round_: int, request: Floats) -> Spot:
         x, y = self._project(request[None])[0].tolist()
         return x, y
+
+
+class Rings(Map):
+    """A plane whose servers thin out exponentially: directions from a centre are true, and distances logarithmic."""
+
+    def __init__(self, servers: Floats, centre: Floats) -> None:
+        radii = np.hypot(*(servers - centre).T)
+        nearest = radii[radii > 0].min()
+
+        def project(points: Floats) -> Floats:
+            across, up = (points - centre).T
+            angles = np.arctan2(up, across)
+            lengths = np.log10(1 + np.hypot(across, up) / nearest)
+            return np.column_stack([lengths * np.cos(angles), lengths * np.sin(angles)])
+
+        scale = "distance from the first request is logarithmic: ×10 from ring to ring"
+        super().__init__("plane, logarithmic", servers, project, (scale, ""))
+        turn = np.linspace(0, 2 * np.pi, 91)
+        circle = np.column_stack([np.cos(turn), np.sin(turn)])
+        decades = math.ceil(math.log10(radii.max() / nearest))
+        self.scaffold = [math.log10(1 + 10.0**decade) * circle for decade in range(decades + 1)]
+
+    @staticmethod
+    def suits(servers: Floats, centre: Floats) -> bool:
+        """Whether most servers crowd around the centre, at distances of many different magnitudes."""
+        radii = np.hypot(*(servers - centre).T)
+        radii = radii[radii > 0]
+        octaves = len(np.unique(np.floor(np.log2(radii))))
+        spread_out = octaves >= np.clip(len(radii) / 2, 6, 16)
+        return bool(spread_out and np.median(radii) < 0.1 * radii.max())
 
 
 class Globe(Map):

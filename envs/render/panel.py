@@ -12,7 +12,7 @@ from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
 from matchgym.core.arrays import Floats
 from matchgym.envs.render import _palette as palette
-from matchgym.envs.render.layout import Layout, Spot, Timeline
+from matchgym.envs.render.layout import Layout, Rings, Spot, Timeline
 from matchgym.envs.render.scene import Scene
 
 INK = "#444444"
@@ -137,6 +137,8 @@ class Panel:
             formatter.set_powerlimits((-3, 5))
             axis.set(major_locator=AutoLocator(), major_formatter=formatter)
             axis.get_offset_text().set_fontsize(8.5)
+        if isinstance(layout, Rings):
+            self.axes.set(xticks=[], yticks=[])
         if not isinstance(layout, Timeline):
             return
         n = len(layout.servers)

@@ -127,3 +127,15 @@ def test_degenerate_places_stay_in_view(instance):
     canvas.draw("", [("", scene)])
     spots = np.vstack([scene.layout.servers, scene.requests])
     assert canvas.figure.axes[0].viewLim.count_contains(spots) == len(spots)
+
+
+def test_exponential_spacing_in_the_plane_is_spread_out_about_the_first_request():
+    start = np.array([0.25, 0.5])
+    servers = start + np.outer(2.0 ** -np.arange(1, 21), [0.6, 0.8])
+    scene = scene_of(Instance.from_points(servers, [start, *servers[1:]]))
+    spots = scene.layout.servers
+    assert "logarithmic" in scene.layout.axis_names[0]
+    assert pdist(spots).min() > pdist(spots).max() / 50
+    np.testing.assert_allclose(scene.requests, [[0, 0]])
+    np.testing.assert_allclose(spots[:, 1] / spots[:, 0], 0.8 / 0.6)
+    assert scene_of("Plane").layout.about == "plane"
