@@ -2,7 +2,7 @@
 
 Programs, pickles and saved models still use the old names, so an import hook serves them in three ways:
 
-- A module that has moved is listed in `_moved/`. Its old path gives the very module at the new one.
+- A module that has moved is listed in `paths.toml`. Its old path gives the very module at the new one.
 - A name that has left its module is in the file of the same path in this folder: `matchgym.envs.board.Board`
   is in `_compat/envs/board.py`. That file is imported when somebody asks for one of its names.
 - A class that has lost a method gets it back from that file too. Its module is then listed as `extended`,
@@ -20,10 +20,10 @@ from types import ModuleType
 from typing import Any
 
 _FOLDER = Path(__file__).parent
-_TABLES = [tomllib.loads(path.read_text(encoding="utf-8")) for path in sorted(_FOLDER.glob("_moved/*.toml"))]
+_PATHS = tomllib.loads((_FOLDER / "paths.toml").read_text(encoding="utf-8"))
 #: Each old module path with its new one, both without `matchgym.`.
-MOVED: dict[str, str] = {old: new for table in _TABLES for old, new in table.get("moved", {}).items()}
-EXTENDED: set[str] = {path for table in _TABLES for path in table.get("extended", [])}
+MOVED: dict[str, str] = _PATHS["moved"]
+EXTENDED = set(_PATHS["extended"])
 
 
 def _has_old_names(path: str) -> bool:
