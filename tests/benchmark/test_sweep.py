@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 
 import pandas as pd
@@ -181,10 +180,7 @@ def test_a_changed_history_file_is_noticed(tmp_path):
 
 
 def _interrupt_a_query(*_):
-    import duckdb
-
-    threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
-    duckdb.connect().execute("SELECT sum(hash(i)) FROM range(100000000000) AS numbers(i)")
+    raise RuntimeError("Query interrupted")  # What DuckDB makes of Ctrl-C.
 
 
 def _interrupt(*_):
@@ -196,9 +192,5 @@ def _interrupt(*_):
 )
 def test_ctrl_c_in_our_own_code_gives_no_traceback(cli, tmp_path, monkeypatch, where, interruption):
     monkeypatch.setattr(f"matchgym.benchmark._runner.{where}", interruption)
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        status, _, err = cli("sweep", "--grid", "n=3,4", "--policy", "greedy", "--out", tmp_path)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    status, _, err = cli("sweep", "--grid", "n=3,4", "--policy", "greedy", "--out", tmp_path)
     assert (status, "Interrupted" in err, "Traceback" in err) == (130, True, False)

@@ -94,7 +94,7 @@ def main() -> None:
     except (typer.Abort, KeyboardInterrupt):
         status = _INTERRUPTED
     except RuntimeError as error:
-        if not isinstance(error.__cause__, KeyboardInterrupt):  # That is how DuckDB passes on Ctrl-C.
+        if str(error) != "Query interrupted":  # That is how DuckDB passes on Ctrl-C.
             raise
         status = _INTERRUPTED
     if status == _INTERRUPTED:
