@@ -54,12 +54,14 @@ def test_each_layer_imports_only_those_below_it(folder):
 
 @pytest.mark.slow
 def test_the_sdist_has_the_tests_and_its_wheel_every_module_even_without_links(tmp_path):
-    litter = shutil.ignore_patterns("__pycache__", "*.egg-info", *ON_TOP)
-    shutil.copytree(ROOT / "src", tmp_path / "src", ignore=litter)
+    litter = shutil.ignore_patterns("__pycache__", "*.egg-info")
+    shutil.copytree(ROOT / "src", tmp_path / "src", symlinks=True, ignore=litter)
     for folder in (*ON_TOP, "tests"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for folder in ON_TOP:
-        (tmp_path / "src" / "matchgym" / folder).write_text(f"../../{folder}")
+        link = tmp_path / "src" / "matchgym" / folder
+        link.unlink()
+        link.write_text(f"../../{folder}")
     for name in ("pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     command = [sys.executable, "-m", "build", "--no-isolation"]
