@@ -110,7 +110,7 @@ class Config:
         return rounds
 
     def _check_hindsight(self) -> None:
-        if (self.regret or self.hindsight) and not isinstance(self.source, FixedSource):
+        if self.needs_regrets and not isinstance(self.source, FixedSource):
             fix = 'reward="distance"' if self.regret else 'info="always"'
             raise InputError(
                 f"{type(self.source).__name__} reacts to the policy, so no choice has a regret in hindsight; "
@@ -143,9 +143,14 @@ class Config:
         return episode
 
     @property
+    def needs_regrets(self) -> bool:
+        """Whether regrets have to be worked out, as rewards or as labels."""
+        return self.regret or self.hindsight
+
+    @property
     def aids_a_learner(self) -> bool:
         """Whether a view or a regret stands between the policy and the plain step."""
-        return self.view is not None or self.regret or self.hindsight
+        return self.view is not None or self.needs_regrets
 
     def raw(self) -> "Config":
         """The same episodes in the raw view, with distances as rewards and the result at the end."""

@@ -35,7 +35,7 @@ class LearnerAids:
         if self._view is not None:
             self._view.features.start(0, episode.setting())
             self.unit = self._view.features.units.item()
-        if config.regret or config.hindsight:
+        if config.needs_regrets:
             self._hindsight = Hindsight.of(episode.optimum().distances)
         self._keep_pace()
 
@@ -48,10 +48,11 @@ class LearnerAids:
 
         reward = self._plain_step(self._raw_action(action))
         served = state.round > round_
-        self.labels = np.full(config.actions, np.nan)
         if served and config.hindsight:
             self.labels = action_labels(self._hindsight.regrets(round_ - 1, free), self._view, 0) / self.unit
-        if served and (config.regret or config.hindsight):
+        elif config.hindsight:
+            self.labels = np.full(config.actions, np.nan)
+        if served and config.needs_regrets:
             regret = self._hindsight.serve(round_ - 1, state.choices[-1])
             if config.regret:
                 reward = 0.0 - regret

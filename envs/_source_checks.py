@@ -9,6 +9,7 @@ import numpy as np
 
 from matchgym._runtime.errors import InputError, UnknownArgument, one_of
 from matchgym.core.arrays import Floats
+from matchgym.core.policy import is_ours
 from matchgym.core.rules import granted
 from matchgym.envs._adaptive import AdaptiveSource
 from matchgym.envs.fixed import FixedSource
@@ -81,7 +82,7 @@ def refuse_ignored_terms(source: Source, terms: Terms) -> None:
     usual = Terms(terms.rule, rounds=source.rounds if source.rounds != source.n else None)
     if not isinstance(source, FixedSource):
         _refuse_what_needs_fixed_requests(source, terms, usual)
-    if type(source).begin.__module__.startswith("matchgym."):
+    if is_ours(source.begin):
         return
     given = [term for term in _ORACLE_TERMS if getattr(terms, term) != getattr(usual, term)]
     ignored = _unread(source, terms, given) if given else []

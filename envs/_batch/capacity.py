@@ -31,7 +31,7 @@ def check_capacity(config: Config, size: int, tables: int = 0) -> None:
             tables += 2
         if config.dimensions != 1 or terms.optimum != "canonical":
             seconds += _SOLVE * n**3
-    if config.regret or config.hindsight:
+    if config.needs_regrets:
         tables += 1
     if config.view is not None:
         tables += 1

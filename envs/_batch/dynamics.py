@@ -41,7 +41,7 @@ class BatchDynamics:
         self.labels = np.full((size, config.actions), np.nan)
         self._has_pace = bool(config.paced_rounds.any())
         self._masked_actions = MaskedActionCount()
-        if config.regret or config.hindsight:
+        if config.needs_regrets:
             self._hindsight = Hindsight.empty(size, config.rounds, config.n)
 
     def begin(self, slots: Ints, episodes: list[Episode]) -> None:
@@ -49,7 +49,7 @@ class BatchDynamics:
         config = self.config
         self.episodes.begin(slots, episodes)
         self.labels[slots] = np.nan
-        if config.regret or config.hindsight:
+        if config.needs_regrets:
             self.episodes.fill_tables(slots, self._hindsight.tables)
             self.threads.parallel_for(look_ahead, slots, self._hindsight)
             self.episodes.solved(slots, self._hindsight.tables, self._hindsight.column_of)
@@ -72,7 +72,7 @@ class BatchDynamics:
 
         if config.hindsight:
             self._label(served, applied)
-        if config.regret or config.hindsight:
+        if config.needs_regrets:
             regret = -rewards
             self.threads.parallel_for(charge, served, self._hindsight, state.round - 2, applied, regret)
             if config.regret:
@@ -101,7 +101,9 @@ class BatchDynamics:
         config = self.config
         is_running = self.state.round <= config.rounds
         is_masked = self.state.masks[np.arange(len(actions)), actions] == 0
-        for slot in (is_running & is_masked).nonzero()[0].tolist():
+        refused = is_running & is_masked
+        if refused.any():
+            slot = int(refused.argmax())
             round_ = self.state.round.item(slot)
             raise masked_action_error(actions.item(slot), config.n, round_, config.terms.rule)
 
